@@ -1,0 +1,1 @@
+"""Real-time change-point detection for view counts."""
