@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
 Rows = NDArray[np.void]
@@ -49,3 +50,8 @@ class Preset(ABC):
         rows and active are (series,), and counts is (series, dimensions), finite, with views first. interval counts
         from the epoch, and jumps ahead after a gap in the data. Every number in an alarm is finite.
         """
+
+    def _identity(self) -> dict[str, Any]:
+        """What stored rows must match, as it reads after a trip through JSON."""
+        identity = {"preset": self.name, "dimensions": self.dimensions, **self._layout()}
+        return dict(orjson.loads(orjson.dumps(identity)))

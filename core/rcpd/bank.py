@@ -1,0 +1,86 @@
+"""Detectors for many series, advanced together."""
+
+import math
+
+import numpy as np
+import orjson
+from numpy.typing import ArrayLike
+
+from rcpd.preset import Alarms, Preset
+from rcpd.presets import DEFAULT_PRESET, PRESETS
+
+_SAVE_FORMAT = 1
+
+
+class DetectorBank:
+    """The detectors of `size` series, in one array. `preset` is `Adaptive()` unless given.
+
+    `interval` is the number of the next interval. Only daily and weekly cycles depend on it: to match a worker, start
+    it at the first interval's epoch seconds divided by `interval_seconds`.
+
+    >>> bank = DetectorBank(size=3)
+    >>> for _ in range(150):
+    ...     _ = bank.advance([100, 100, 100])
+    >>> alarms = np.concatenate([bank.advance([100, 900, 100]) for _ in range(10)])
+    >>> alarms[["series", "direction"]].tolist()
+    [(1, 1)]
+    """
+
+    def __init__(
+        self, preset: Preset | None = None, size: int = 1, interval_seconds: float = 60, interval: int = 0
+    ) -> None:
+        if preset is not None and not isinstance(preset, Preset):
+            raise TypeError(f"preset must be an Adaptive() or a Paper(), not {preset!r}")
+        if not 0 < interval_seconds < math.inf:
+            raise ValueError(f"interval_seconds must be above 0, not {interval_seconds}")
+        self._preset = preset or PRESETS[DEFAULT_PRESET]()
+        self._interval_seconds = float(interval_seconds)
+        self._rows = np.zeros(size, self._preset._row_type())
+        self._everyone = np.ones(size, np.bool_)
+        self.interval = interval
+
+    def advance(self, counts: ArrayLike, active: ArrayLike | None = None) -> Alarms:
+        """Feed one interval: `counts` is (size,) or (size, dimensions). Series that are not `active` skip it.
+
+        Returns a structured array with one element an alarm, and the fields `series`, `direction` (1 or -1),
+        `duration` (intervals since the change began, this one included), `mean_before`, `mean_after`, `statistic` and
+        `threshold`. Bad input raises ValueError and changes nothing.
+        """
+        size, dimensions = len(self._rows), self._preset.dimensions
+        table = np.ascontiguousarray(counts, np.float64)
+        if table.shape != (size, dimensions) and (dimensions, table.shape) != (1, (size,)):
+            raise ValueError(f"expected counts for {size} series of {dimensions} dimension(s), got shape {table.shape}")
+        if not np.isfinite(table).all():
+            raise ValueError("counts must be finite, not NaN or infinite")
+        mask = self._everyone if active is None else np.ascontiguousarray(active, np.bool_)
+        if mask.shape != (size,):
+            raise ValueError(f"expected one active flag for each of {size} series, got shape {mask.shape}")
+        table = table.reshape(size, dimensions)
+        alarms = self._preset._advance(self._rows, table, mask, self.interval, self._interval_seconds)
+        self.interval += 1
+        return alarms
+
+    def save(self) -> bytes:
+        """The whole state, for `load`."""
+        header = {"format": _SAVE_FORMAT, "settings": self._settings(), "interval": int(self.interval)}
+        return orjson.dumps(header) + b"\n" + self._rows.tobytes()
+
+    def load(self, saved: bytes) -> None:
+        """Go on from what `save` gave. The size, interval length and preset must match; thresholds may differ."""
+        line, _, rows = saved.partition(b"\n")
+        try:
+            header = orjson.loads(line)
+            version = header["format"]
+        except (ValueError, TypeError, KeyError):
+            raise ValueError("these bytes are not a saved detector state") from None
+        if version != _SAVE_FORMAT:
+            raise ValueError(f"the state has format {version}, and this rcpd reads format {_SAVE_FORMAT}: upgrade rcpd")
+        if header["settings"] != self._settings():
+            raise ValueError(f"the state was saved with {header['settings']}, not {self._settings()}")
+        if len(rows) != self._rows.nbytes:
+            raise ValueError(f"the state is damaged: it has {len(rows)} bytes of rows, not {self._rows.nbytes}")
+        self._rows.view(np.uint8)[:] = np.frombuffer(rows, np.uint8)
+        self.interval = header["interval"]
+
+    def _settings(self) -> dict[str, object]:
+        return {"size": len(self._rows), "interval_seconds": self._interval_seconds, **self._preset._identity()}

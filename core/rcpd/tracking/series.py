@@ -1,0 +1,64 @@
+"""The detectors of a partition's videos, from each one's first view until it is forgotten."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rcpd.preset import Alarms, Rows
+from rcpd.tracking.forgotten import Forgotten
+from rcpd.tracking.settings import Settings
+
+_SILENT_HISTORY = 1000  # intervals of zeros that a returning video is taken to have had
+
+
+class Series:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.rows: Rows = np.zeros(0, settings.preset._row_type())
+        self.last_viewed: NDArray[np.int64] = np.zeros(0, "<i8")  # the step of the last view; 0 where none runs
+        self.steps = 0  # intervals fed so far; gaps don't count, so an outage forgets nobody
+        self.forgotten = Forgotten()
+
+    def make_room(self, slots: int) -> None:
+        if slots > len(self.rows):
+            # In place, so that a million rows are never held twice.
+            self.rows.resize(slots, refcheck=False)
+            self.last_viewed.resize(slots, refcheck=False)
+
+    def advance(
+        self, counts: NDArray[np.float64], interval: int, video_ids: list[str]
+    ) -> tuple[Alarms, NDArray[np.int64]]:
+        """Feed one interval's (slots, dimensions) counts. Returns the alarms, and the slots that were forgotten."""
+        self.steps += 1
+        viewed = counts.any(axis=1)
+        if len(self.forgotten.ring):
+            self._revive(np.flatnonzero(viewed & (self.last_viewed == 0)), video_ids)
+        self.last_viewed[viewed] = self.steps
+        running = self.last_viewed > 0
+        alarms = self._feed(self.rows, counts, running, interval)
+        expired = np.flatnonzero(running & (self.last_viewed <= self.steps - self._settings.forget_after))
+        if len(expired):
+            self._bytes()[expired] = 0
+            self.last_viewed[expired] = 0
+            self.forgotten.add([video_ids[slot] for slot in expired.tolist()], len(self.rows))
+        return alarms, expired
+
+    def _revive(self, starting: NDArray[np.int64], video_ids: list[str]) -> None:
+        if len(starting):
+            returning = self.forgotten.holds([video_ids[slot] for slot in starting.tolist()])
+            if returning.any():
+                self._bytes()[starting[returning]] = self._silent_row.view(np.uint8)
+
+    def _bytes(self) -> NDArray[np.uint8]:
+        return self.rows.view(np.uint8).reshape(len(self.rows), -1)
+
+    @cached_property
+    def _silent_row(self) -> Rows:
+        row, zeros = np.zeros(1, self.rows.dtype), np.zeros((1, self._settings.preset.dimensions))
+        for interval in range(_SILENT_HISTORY):
+            self._feed(row, zeros, np.ones(1, np.bool_), interval)
+        return row
+
+    def _feed(self, rows: Rows, counts: NDArray[np.float64], active: NDArray[np.bool_], interval: int) -> Alarms:
+        return self._settings.preset._advance(rows, counts, active, interval, self._settings.interval_ms / 1000)

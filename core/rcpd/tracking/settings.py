@@ -1,0 +1,49 @@
+"""What decides a partition's results."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from rcpd.preset import Preset
+
+DEFAULT_FORGET_INTERVALS = 1440
+_LEAST_FORGET_INTERVALS = 10
+_LONGEST_MS = 100 * 366 * 86_400_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    interval_ms: int
+    preset: Preset
+    metrics: tuple[str, ...] = ()  # the counts beside views, one for each further dimension
+    grace_ms: int = 5_000
+    forget_after_ms: int | None = None
+    outage_videos: int = 10  # with this many active videos, total silence is an outage; 0 for never
+    max_ahead_ms: int = 300_000
+    max_delay_ms: int = 30_000  # beyond an interval and the grace, how old a live partition's views may be
+    max_videos: int = 5_000_000
+
+    def __post_init__(self) -> None:
+        if not 0 < self.interval_ms <= _LONGEST_MS:
+            raise ValueError("the interval must be from 1 ms to 100 years")
+        if not all(0 <= span <= _LONGEST_MS for span in (self.grace_ms, self.max_ahead_ms, self.max_delay_ms)):
+            raise ValueError("grace, max-ahead and max-delay must be from 0 to 100 years")
+        if self.forget_after < _LEAST_FORGET_INTERVALS:
+            raise ValueError(f"forget-after must span at least {_LEAST_FORGET_INTERVALS} intervals")
+        if self.outage_videos < 0 or self.max_videos < 1:
+            raise ValueError("outage-videos must be at least 0, and max-videos at least 1")
+        fields = ("video_id", "timestamp", "views", *self.metrics)
+        if len(set(fields)) < len(fields):
+            raise ValueError("each metric needs a name of its own, other than video_id, timestamp and views")
+        if self.preset.dimensions != 1 + len(self.metrics):
+            raise ValueError(f"the preset has {self.preset.dimensions} dimensions for {1 + len(self.metrics)} counts")
+
+    @property
+    def forget_after(self) -> int:
+        """The number of silent intervals after which a video is forgotten."""
+        if self.forget_after_ms is None:
+            return DEFAULT_FORGET_INTERVALS
+        return -(-self.forget_after_ms // self.interval_ms)
+
+    def identity(self) -> dict[str, Any]:
+        """The settings that stored state must match."""
+        return {"interval_ms": self.interval_ms, "metrics": list(self.metrics), **self.preset._identity()}

@@ -1,0 +1,1 @@
+"""Talking to Kafka through confluent-kafka."""

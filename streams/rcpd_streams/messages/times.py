@@ -1,0 +1,56 @@
+"""Times as messages spell them, to and from epoch milliseconds."""
+
+import math
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MILLISECOND = timedelta(milliseconds=1)
+END_OF_TIME_MS = (datetime(9999, 1, 1, tzinfo=UTC) - _EPOCH) // _MILLISECOND
+# A number's size gives its unit. Seconds reach these bounds in the year 5138; the finer units passed them in 1973.
+_SECONDS_BELOW, _MILLISECONDS_BELOW, _MICROSECONDS_BELOW = 10**11, 10**14, 10**17
+
+
+def epoch_to_ms(numbers: NDArray[np.int64] | NDArray[np.float64]) -> NDArray[np.int64]:
+    """Epoch seconds, milliseconds, microseconds or nanoseconds, each as milliseconds. They must be from 0 to 2**63."""
+    units = [numbers < _SECONDS_BELOW, numbers < _MILLISECONDS_BELOW, numbers < _MICROSECONDS_BELOW]
+    whole = numbers.astype(np.int64)
+    # Rounded to a microsecond first, because the float nearest to 1.001 s is just under it.
+    from_seconds = np.rint(np.minimum(numbers, _SECONDS_BELOW) * 1e6) // 1000 if numbers.dtype.kind == "f" else None
+    seconds = whole * 1000 if from_seconds is None else from_seconds.astype(np.int64)
+    return np.select(units, [seconds, whole, whole // 1000], whole // 1_000_000)
+
+
+def parse_time(value: object) -> int:
+    """RFC 3339 text (UTC where it names no zone), or an epoch number, also as text. Raises ValueError otherwise."""
+    time_ms = _parse_text(value.strip()) if isinstance(value, str) else _parse_number(value)
+    if time_ms is None:
+        raise ValueError(f"{value!r:.80} is neither an RFC 3339 time nor an epoch number")
+    if not 0 <= time_ms < END_OF_TIME_MS:
+        raise ValueError(f"{value!r:.80} is outside the years 1970 to 9998")
+    return time_ms
+
+
+def format_time(time_ms: int) -> str:
+    moment = _EPOCH + time_ms * _MILLISECOND
+    return moment.isoformat(timespec="milliseconds" if time_ms % 1000 else "seconds").removesuffix("+00:00") + "Z"
+
+
+def _parse_text(text: str) -> int | None:
+    try:
+        if text.replace(".", "", 1).isdecimal():
+            return _parse_number(float(text) if "." in text else int(text))
+        moment = datetime.fromisoformat(text.upper())
+    except ValueError:
+        return None
+    return ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - _EPOCH) // _MILLISECOND
+
+
+def _parse_number(number: object) -> int | None:
+    if isinstance(number, bool) or not isinstance(number, int | float) or number != number:
+        return None
+    if not 0 <= number < 2**63:
+        return int(math.copysign(END_OF_TIME_MS, -1 if number < 0 else 1))
+    return int(epoch_to_ms(np.array([number]))[0])
