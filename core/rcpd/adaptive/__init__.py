@@ -1,0 +1,1 @@
+"""The default detection method: Page's CUSUM on counts, with learned noise and cycles. See docs/method.md."""

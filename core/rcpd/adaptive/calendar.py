@@ -1,0 +1,45 @@
+"""Where an interval lies in the day and in the week. This is the same for all series, so it is worked out once."""
+
+import cmath
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rcpd.adaptive.state import HARMONICS
+
+_HOUR, _DAY, _WEEK = 3600, 86_400, 604_800
+
+PHASE = np.dtype(
+    [
+        ("slots", np.int64),  # in one period; 0 where the interval is too long to see this cycle
+        ("closes_slot", np.int64),
+        ("waves", np.float64, (2 * HARMONICS,)),  # each harmonic's cosine and sine at this interval
+        ("weights", np.float64, (2 * HARMONICS,)),  # what a step between two slots adds to each coefficient
+    ]
+)
+
+
+def phases(interval: int, interval_seconds: float) -> NDArray[np.void]:
+    """The daily cycle, measured in hourly slots, and the weekly one, in daily slots."""
+    cycles = ((_DAY, _HOUR), (_WEEK, _DAY))
+    return np.array([_phase(interval, interval_seconds, *cycle) for cycle in cycles], PHASE)
+
+
+def _phase(
+    interval: int, interval_seconds: float, period_seconds: int, slot_seconds: int
+) -> tuple[int, bool, list[float], list[float]]:
+    slot_length = max(1, round(slot_seconds / interval_seconds))
+    slots = round(period_seconds / (slot_length * interval_seconds))
+    turn = 2 * math.pi * interval_seconds / period_seconds
+    angle = 2 * math.pi * (interval * interval_seconds % period_seconds) / period_seconds
+    waves, weights = [0.0] * (2 * HARMONICS), [0.0] * (2 * HARMONICS)
+    for harmonic in range(1, min(HARMONICS, slots // 2) + 1):
+        wave = cmath.exp(1j * harmonic * angle)
+        mid_slot = wave * cmath.exp(-0.5j * harmonic * turn * (slot_length - 1))
+        # Summation by parts turns the Fourier sum over levels into one over steps, in which a steady trend cancels.
+        weight = mid_slot / (1 - cmath.exp(1j * harmonic * turn * slot_length))
+        weight *= (1 if 2 * harmonic == slots else 2) / slots
+        pair = slice(2 * harmonic - 2, 2 * harmonic)
+        waves[pair], weights[pair] = (wave.real, wave.imag), (weight.real, weight.imag)
+    return slots if slots > 1 else 0, (interval + 1) % slot_length == 0, waves, weights

@@ -1,0 +1,57 @@
+"""The default preset and its two knobs."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rcpd.adaptive.calendar import phases
+from rcpd.adaptive.state import row_type
+from rcpd.preset import ALARM, Alarms, Preset, Rows
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adaptive(Preset):
+    """Finds lasting changes in counts of any size, and learns each series' noise and cycles by itself."""
+
+    name: ClassVar[str] = "adaptive"
+    dimensions: int = 1
+    false_alarm_every: float = field(
+        default=10_000.0,
+        metadata={
+            "help": "A video whose popularity does not change raises at most about one alarm in this many intervals."
+        },
+    )
+    least_change: float = field(
+        default=0.5,
+        metadata={
+            "help": "The least relative change worth reporting: 0.5 is a rise by half, or the fall that undoes it."
+        },
+    )
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.dimensions, int) or self.dimensions < 1:
+            raise ValueError(f"dimensions must be a whole number of at least 1, not {self.dimensions!r}")
+        if not 100 <= self.false_alarm_every <= 1e15:
+            raise ValueError(f"false_alarm_every must be from 100 to 1e15 intervals, not {self.false_alarm_every!r}")
+        if not 0.01 <= self.least_change <= 100:
+            raise ValueError(f"least_change must be from 0.01 to 100, not {self.least_change!r}")
+
+    def _row_type(self) -> np.dtype[np.void]:
+        return row_type(self.dimensions)
+
+    def _layout(self) -> dict[str, Any]:
+        return {"dimensions": self.dimensions}
+
+    def _advance(
+        self, rows: Rows, counts: NDArray[np.float64], active: NDArray[np.bool_], interval: int, interval_seconds: float
+    ) -> Alarms:
+        from rcpd.adaptive.kernel import advance  # numba takes a second to import
+
+        alarms = np.empty(len(rows), ALARM)
+        threshold = math.log(self.false_alarm_every) - 2
+        now = phases(interval, interval_seconds)
+        fired = advance(rows["tracks"], rows["cycles"], counts, active, now, 1.0 + self.least_change, threshold, alarms)
+        return alarms[:fired].copy()
