@@ -1,0 +1,3 @@
+from rcpd_streams.cli import main
+
+main()

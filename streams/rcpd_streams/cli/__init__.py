@@ -1,0 +1,79 @@
+"""The `rcpd` command. Each subcommand is the module of its name, and is imported only when it is asked for."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import NoReturn
+
+import click
+
+from rcpd_streams.cli.sources import add_sources
+from rcpd_streams.errors import UserError
+from rcpd_streams.terminal import note
+
+_SUMMARIES = {
+    "demo": "Run the whole pipeline, with nothing to set up.",
+    "broker": "Run a one-node Apache Kafka on loopback.",
+    "worker": "Turn a topic of views into a topic of change points.",
+    "produce": "Send a file's views to Kafka.",
+    "consume": "Print change points as they come.",
+    "detect": "Find the change points in a file, with no broker.",
+    "segment": "Split a file's whole series into levels, in hindsight.",
+    "reset": "Delete an app's state, to start afresh.",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_SUMMARIES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name in _SUMMARIES and cmd_name not in self.commands:
+            self.add_command(add_sources(import_module(f"{__name__}.{cmd_name}").command, cmd_name), cmd_name)
+        return self.commands.get(cmd_name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_SUMMARIES.items()))
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(package_name="rcpd")
+def rcpd() -> None:
+    """Detects when a video's popularity goes up or down.
+
+    Every option can also come from a variable, such as RCPD_BROKER for --broker, or from a TOML file (--config).
+    """
+
+
+def main() -> NoReturn:
+    try:
+        status = rcpd.main(prog_name="rcpd", standalone_mode=False)
+        sys.stdout.flush()
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        status = error.exit_code
+    except click.ClickException as error:
+        _fail(" ".join(error.format_message().split()), error.exit_code)
+    except UserError as error:
+        _fail(str(error))
+    except (click.Abort, KeyboardInterrupt):
+        status = 128 + signal.SIGINT
+    except BrokenPipeError:
+        _drop_output()
+        status = 1
+    except OSError as error:
+        _drop_output()
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error))
+    sys.exit(status)
+
+
+def _fail(message: str, status: int = 1) -> NoReturn:
+    note(f"rcpd: {message}")
+    sys.exit(status)
+
+
+def _drop_output() -> None:
+    """Python flushes standard output once more at exit, and would print that failure too."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,84 @@
+"""Lets every option come from a variable or a TOML file too. The command line wins, then variables, then the file."""
+
+import tomllib
+from collections.abc import Iterable
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rcpd_streams.errors import UserError
+
+
+def add_sources(command: click.Command, name: str) -> click.Command:
+    command.params.append(
+        click.Option(
+            ["--config"],
+            type=click.Path(exists=True, dir_okay=False, path_type=Path),
+            is_eager=True,
+            expose_value=False,
+            callback=_load_config,
+            help="A TOML file of options. Those under a command's [name] apply to that command only.",
+        )
+    )
+    for key, option in _options(command).items():
+        option.envvar = [f"RCPD_{words}".upper().replace("-", "_") for words in (f"{name}-{key}", key)]
+    return command
+
+
+def _options(command: click.Command) -> dict[str, click.Option]:
+    """By long name, without the leading dashes."""
+    return {max(option.opts, key=len)[2:]: option for option in command.params if isinstance(option, click.Option)}
+
+
+def _load_config(context: click.Context, _: click.Parameter, path: Path | None) -> None:
+    if path is None:
+        return
+    try:
+        document = tomllib.loads(path.read_text("utf-8-sig"))
+    except ValueError as error:
+        raise UserError(f"{path} is not valid TOML: {error}") from None
+    shared = _dashed({key: value for key, value in document.items() if not isinstance(value, dict)})
+    tables = {name: _dashed(table) for name, table in document.items() if isinstance(table, dict)}
+    options = _options(context.command)
+    _check_keys(context.find_root(), path, shared.keys() - options.keys(), tables)
+    context.default_map = {
+        str(options[key].name): _as_typed(value, options[key], f"{path}: {key}")
+        for key, value in (shared | tables.get(str(context.info_name), {})).items()
+        if key in options
+    }
+
+
+def _dashed(table: dict[str, Any]) -> dict[str, Any]:
+    return {key.replace("_", "-"): value for key, value in table.items()}
+
+
+def _check_keys(root: click.Context, path: Path, foreign_keys: set[str], tables: dict[str, dict[str, Any]]) -> None:
+    group = root.command
+    assert isinstance(group, click.Group)
+    names = group.list_commands(root)
+
+    def keys_of(*commands: str) -> set[str]:
+        return {key for name in commands if (command := group.get_command(root, name)) for key in _options(command)}
+
+    _require_known(tables, names, f"{path}: there is no command")
+    for name, table in tables.items():
+        _require_known(table, keys_of(name), f"{path}: {name} has no option")
+    if foreign_keys:
+        _require_known(foreign_keys, keys_of(*names), f"{path}: no command has the option")
+
+
+def _require_known(words: Iterable[str], known: Iterable[str], complaint: str) -> None:
+    if unknown := sorted(set(words).difference(known)):
+        hint = "".join(f"; did you mean {match!r}?" for match in get_close_matches(unknown[0], known, n=1))
+        raise UserError(f"{complaint} {unknown[0]!r}{hint}")
+
+
+def _as_typed(value: object, option: click.Option, label: str) -> str | list[str]:
+    """As text, so that a value from the file passes the same checks as one from the command line."""
+    if option.multiple:
+        return list(map(str, value if isinstance(value, list) else [value]))
+    if isinstance(value, list | dict):
+        raise UserError(f"{label} takes a single value")
+    return str(value)

@@ -1,0 +1,13 @@
+import pytest
+
+from rcpd_streams.broker import Broker
+from rcpd_streams.ports import free_port
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    """One real Kafka for the whole run. Tests keep apart by naming their own topics."""
+    kafka = Broker(free_port(), tmp_path_factory.mktemp("kafka"), {"group.min.session.timeout.ms": 500})
+    kafka.start()
+    yield kafka
+    kafka.kill()
