@@ -20,16 +20,14 @@ class Series:
         self.steps = 0  # intervals fed so far; gaps don't count, so an outage forgets nobody
         self.forgotten = Forgotten()
 
-    def make_room(self, slots: int) -> None:
-        if slots > len(self.rows):
-            # In place, so that a million rows are never held twice.
-            self.rows.resize(slots, refcheck=False)
-            self.last_viewed.resize(slots, refcheck=False)
-
     def advance(
         self, counts: NDArray[np.float64], interval: int, video_ids: list[str]
     ) -> tuple[Alarms, NDArray[np.int64]]:
         """Feed one interval's (slots, dimensions) counts. Returns the alarms, and the slots that were forgotten."""
+        if len(counts) > len(self.rows):
+            # In place, so that a million rows are never held twice.
+            self.rows.resize(len(counts), refcheck=False)
+            self.last_viewed.resize(len(counts), refcheck=False)
         self.steps += 1
         viewed = counts.any(axis=1)
         if len(self.forgotten.ring):
@@ -43,6 +41,10 @@ class Series:
             self.last_viewed[expired] = 0
             self.forgotten.add([video_ids[slot] for slot in expired.tolist()], len(self.rows))
         return alarms, expired
+
+    def not_running(self, slots: NDArray[np.int64]) -> NDArray[np.int64]:
+        known = slots[slots < len(self.rows)]
+        return np.concatenate([known[self.last_viewed[known] == 0], slots[slots >= len(self.rows)]])
 
     def _revive(self, starting: NDArray[np.int64], video_ids: list[str]) -> None:
         if len(starting):

@@ -111,7 +111,6 @@ class Tracker:
                 self.traffic.after_gap = busy
                 self.judged_before = self.closed_before if earliest is None else min(earliest, self.closed_before)
                 continue
-            self.series.make_room(len(self.catalogue.video_ids))
             counts = self.open_counts.totals(interval, len(self.catalogue.video_ids))
             cut_short = False
             if earliest == interval:
@@ -136,7 +135,7 @@ class Tracker:
         return expired
 
     def _release_unused(self, slots: NDArray[np.int64]) -> None:
-        unused = slots[self.series.last_viewed[slots] == 0]
+        unused = self.series.not_running(slots)
         if len(unused):
             unused = np.unique(unused)
             self.catalogue.release(unused[~self.open_counts.mentions(unused)].tolist())

@@ -3,8 +3,9 @@
 import logging
 import time
 from collections.abc import Iterator, Mapping
+from concurrent.futures import Future
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, TopicCollection
 from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic  # type: ignore[attr-defined]
@@ -14,10 +15,26 @@ from rcpd_streams.errors import UserError
 DEFAULT_PARTITIONS = 4
 TIMEOUT_SECONDS = 15
 _UNREACHABLE = (KafkaError._TRANSPORT, KafkaError._TIMED_OUT, KafkaError._ALL_BROKERS_DOWN, KafkaError._RESOLVE)
+_IN_FLUX = (
+    KafkaError.LEADER_NOT_AVAILABLE,
+    KafkaError.NOT_LEADER_FOR_PARTITION,
+    KafkaError.OFFSET_NOT_AVAILABLE,
+    KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
+    KafkaError.COORDINATOR_NOT_AVAILABLE,
+    KafkaError.NOT_COORDINATOR,
+    KafkaError.REQUEST_TIMED_OUT,
+    KafkaError._TIMED_OUT_QUEUE,
+    KafkaError._WAIT_COORD,
+)
 
 
-class UnreachableError(UserError):
-    """No broker answered."""
+class TransientError(UserError):
+    """The cluster can't answer just now. A command reports it; a running worker waits."""
+
+
+class TopicInfo(NamedTuple):
+    id: str  # Kafka's own, which differs after a topic is deleted and made again
+    partitions: int
 
 
 class Cluster:
@@ -32,7 +49,9 @@ class Cluster:
 
     def admin(self) -> AdminClient:
         if self._admin is None:
-            self._admin = AdminClient(self.config(socket_timeout_ms=TIMEOUT_SECONDS * 1000))
+            self._admin = AdminClient(
+                self.config(socket_timeout_ms=TIMEOUT_SECONDS * 1000, reconnect_backoff_max_ms=1000)
+            )
         return self._admin
 
     @contextmanager
@@ -44,18 +63,19 @@ class Cluster:
             error = failure.args[0]
             if error.code() in _UNREACHABLE:
                 advice = "check --broker, or start one with `rcpd broker`"
-                raise UnreachableError(f"no Kafka broker answers at {self.bootstrap}: {advice}") from None
-            raise UserError(f"could not {action}: {error.str()}") from None
+                raise TransientError(f"no Kafka broker answers at {self.bootstrap}: {advice}") from None
+            kind = TransientError if error.code() in _IN_FLUX else UserError
+            raise kind(f"could not {action}: {error.str()}") from None
 
     def partition_count(self, topic: str) -> int | None:
         """The topic's number of partitions, or None if it does not exist."""
-        description = self._describe(topic)
-        return None if description is None else len(description.partitions)
+        (info,) = self.describe(topic)
+        return None if info is None else info.partitions
 
-    def topic_id(self, topic: str) -> str | None:
-        """Kafka's own ID for the topic, which differs after it is deleted and made again."""
-        description = self._describe(topic)
-        return None if description is None else str(description.topic_id)
+    def describe(self, *topics: str) -> list[TopicInfo | None]:
+        """None stands for a topic that does not exist."""
+        futures = self.admin().describe_topics(TopicCollection(list(topics)), request_timeout=TIMEOUT_SECONDS)
+        return [self._topic_info(topic, futures[topic]) for topic in topics]
 
     def topic_config(self, topic: str) -> dict[str, str]:
         with self.explaining(f"read the settings of topic {topic}"):
@@ -76,19 +96,30 @@ class Cluster:
             except KafkaException as failure:
                 if failure.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
                     raise
+        return self._await_listing(name, exists=True) or 0
+
+    def delete_topic(self, name: str) -> None:
+        """Delete the topic, if it exists."""
+        if self.partition_count(name) is not None:
+            with self.explaining(f"delete topic {name}"):
+                self.admin().delete_topics([name], request_timeout=TIMEOUT_SECONDS)[name].result()
+            self._await_listing(name, exists=False)
+
+    def _await_listing(self, topic: str, exists: bool) -> int | None:
+        """Brokers learn of a new or deleted topic a moment after the controller."""
         deadline = time.monotonic() + TIMEOUT_SECONDS
-        while (count := self.partition_count(name)) is None:  # brokers learn of a new topic a moment later
+        while ((count := self.partition_count(topic)) is not None) != exists:
             if time.monotonic() > deadline:
-                raise UserError(f"topic {name} was created, but the broker does not list it")
+                raise TransientError(f"the broker has not caught up with the change to topic {topic}")
             time.sleep(0.05)
         return count
 
-    def _describe(self, topic: str) -> Any:
+    def _topic_info(self, topic: str, future: Future[Any]) -> TopicInfo | None:
         with self.explaining(f"look up topic {topic}"):
             try:
-                futures = self.admin().describe_topics(TopicCollection([topic]), request_timeout=TIMEOUT_SECONDS)
-                return futures[topic].result()
+                description = future.result()
             except KafkaException as failure:
                 if failure.args[0].code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
                     return None
                 raise
+        return TopicInfo(str(description.topic_id), len(description.partitions))

@@ -1,7 +1,9 @@
 """Times as messages spell them, to and from epoch milliseconds."""
 
-import math
+import operator
 from datetime import UTC, datetime, timedelta
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,9 +35,42 @@ def parse_time(value: object) -> int:
     return time_ms
 
 
+def parse_plain_times(values: list[Any], fallback_ms: NDArray[np.int64]) -> NDArray[np.int64]:
+    """`parse_time` in bulk, for None (which takes the fallback), text, floats and 64-bit ints. Negative if unusable."""
+    kinds = set(map(type, values))
+    if len(kinds) == 1:
+        times_ms = _parse_alike(kinds.pop(), values, fallback_ms)
+    else:
+        times_ms = np.empty(len(values), np.int64)
+        for kind in kinds:
+            places = [place for place, value in enumerate(values) if type(value) is kind]
+            times_ms[places] = _parse_alike(kind, [values[place] for place in places], fallback_ms[places])
+    return np.where(times_ms < END_OF_TIME_MS, times_ms, -1)
+
+
 def format_time(time_ms: int) -> str:
     moment = _EPOCH + time_ms * _MILLISECOND
     return moment.isoformat(timespec="milliseconds" if time_ms % 1000 else "seconds").removesuffix("+00:00") + "Z"
+
+
+def _parse_alike(kind: type, values: list[Any], fallback_ms: NDArray[np.int64]) -> NDArray[np.int64]:
+    if kind is str:
+        return _parse_texts(values)
+    if kind is int or kind is float:
+        numbers = np.array(values, kind)
+        usable = (numbers >= 0) & (numbers < float(2**63))
+        return np.where(usable, epoch_to_ms(np.where(usable, numbers, 0)), -1)
+    return fallback_ms
+
+
+def _parse_texts(texts: list[str]) -> NDArray[np.int64]:
+    distinct = list(dict.fromkeys(texts))  # a busy stream spells each second many times
+    try:
+        spans = map(operator.sub, map(datetime.fromisoformat, distinct), repeat(_EPOCH))
+        times_ms = list(map(operator.floordiv, spans, repeat(_MILLISECOND)))
+    except (ValueError, TypeError):  # some text is not a time with a zone
+        times_ms = [-1 if (time_ms := _parse_text(text.strip())) is None else time_ms for text in distinct]
+    return np.fromiter(map(dict(zip(distinct, times_ms, strict=True)).__getitem__, texts), np.int64, len(texts))
 
 
 def _parse_text(text: str) -> int | None:
@@ -52,5 +87,5 @@ def _parse_number(number: object) -> int | None:
     if isinstance(number, bool) or not isinstance(number, int | float) or number != number:
         return None
     if not 0 <= number < 2**63:
-        return int(math.copysign(END_OF_TIME_MS, -1 if number < 0 else 1))
+        return END_OF_TIME_MS
     return int(epoch_to_ms(np.array([number]))[0])

@@ -1,0 +1,30 @@
+"""python -m benchmarks.faults [--seeds 1 2 3 4] [--faults 50] [--break-checkpoint]"""
+
+import argparse
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.faults.run import BROKER_PROPERTIES, FaultRun
+from rcpd_streams.broker import Broker
+from rcpd_streams.ports import free_port
+
+parser = argparse.ArgumentParser(description="Streams views through workers under faults, and checks their output.")
+parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4])
+parser.add_argument("--faults", type=int, default=50, help="for each seed")
+parser.add_argument("--preset", default="adaptive")
+parser.add_argument("--break-checkpoint", action="store_true", help="commit results ahead of the state, to see it fail")
+arguments = parser.parse_args()
+
+for seed in arguments.seeds:
+    folder = Path(tempfile.mkdtemp(prefix="rcpd-faults-"))
+    print(f"seed {seed}: the workers' logs are in {folder}, and stay there if the run fails", file=sys.stderr)
+    with Broker(free_port(), folder / "kafka", BROKER_PROPERTIES) as broker:
+        run = FaultRun(broker, folder, seed, arguments.break_checkpoint, ["--preset", arguments.preset])
+        outcome = run.run(run.choose_faults(arguments.faults), lambda name: print(f"  {name}", file=sys.stderr))
+    print(f"seed {seed}, {arguments.faults} faults:", *(f"{name}={value}" for name, value in outcome._asdict().items()))
+    if outcome.missing or outcome.extra:
+        sys.exit("the output differs from that of the run with no faults")
+    shutil.rmtree(folder)
+print("no difference, no hang, and no worker that died by itself")

@@ -1,0 +1,208 @@
+"""The faults, and the comparison at the end."""
+
+import random
+import shutil
+import signal
+import sys
+import time
+from collections import Counter
+from functools import partial
+from typing import NamedTuple
+
+from benchmarks.faults.rigged_worker import BREAK_CHECKPOINT, CHECKPOINT_STEPS, RECOVERY_STEPS, trigger_file
+from benchmarks.faults.source import Source
+from rcpd_streams.kafka.offsets import end_offset
+from rcpd_streams.worker.topics import CHANGELOG_CONFIG
+from tests.support.pipeline import Pipeline
+from tests.support.waiting import wait_until
+
+BROKER_PROPERTIES = {"group.min.session.timeout.ms": "1000", "log.cleaner.backoff.ms": "1000"}
+EAGER_COMPACTION = {"segment.ms": "2000", "min.cleanable.dirty.ratio": "0.01", "delete.retention.ms": "5000"}
+OPTIONS = ["--interval", "1m", "--forget-after", "3h", "--session-timeout", "3s"]
+PARTITIONS = 4
+HANG_SECONDS = 180
+
+
+class Outcome(NamedTuple):
+    messages: int
+    aborted_batches: int
+    change_points: int
+    dead_letters: int
+    changelog_rows_left: int
+    changelog_offsets: int
+    missing: int
+    extra: int
+
+
+class FaultRun:
+    """A hang raises TimeoutError, and a worker that dies by itself RuntimeError."""
+
+    def __init__(self, broker, folder, seed, break_checkpoint=False, options=()):
+        self.broker, self.folder, self.random = broker, folder, random.Random(seed)
+        self.options = [*OPTIONS, *options]
+        self.pipeline = Pipeline(broker.address, folder, PARTITIONS, self.options)
+        self.source = Source(self.pipeline, seed)
+        self.launcher = [sys.executable, "-m", "benchmarks.faults.rigged_worker"] + [
+            BREAK_CHECKPOINT
+        ] * break_checkpoint
+        self.workers = {}
+        self.faults = {
+            "kill": partial(self.restart, signal.SIGKILL),
+            "sigterm": partial(self.restart, signal.SIGTERM),
+            "join-or-leave": self.join_or_leave,
+            "wiped-folder": partial(self.restart, signal.SIGKILL, shutil.rmtree),
+            "stale-folder": partial(self.restart, signal.SIGTERM, self.swap_for_older_folder),
+            "corrupt-folder": partial(self.restart, signal.SIGTERM, self.corrupt),
+            "freeze": self.freeze,
+            "broker-restart": partial(self.restart_broker, broker.stop),
+            "broker-kill": partial(self.restart_broker, broker.kill),
+            **{f"kill-at-{step}": partial(self.kill_in_checkpoint, step) for step in CHECKPOINT_STEPS},
+            **{f"kill-at-{step}": partial(self.kill_in_recovery, step) for step in RECOVERY_STEPS},
+        }
+
+    def choose_faults(self, count):
+        """Every kind in a shuffled order, over and over."""
+        rounds = [self.random.sample(list(self.faults), len(self.faults)) for _ in range(count // len(self.faults) + 1)]
+        return [name for names in rounds for name in names][:count]
+
+    def run(self, names, report=lambda name: None):
+        with self.pipeline as pipeline:
+            pipeline.cluster.ensure_topic(pipeline.input, PARTITIONS)
+            pipeline.cluster.ensure_topic(pipeline.changelog, PARTITIONS, CHANGELOG_CONFIG | EAGER_COMPACTION)
+            self.source.start()
+            try:
+                self.start("a")
+                self.start("b")
+                self.settle()
+                for name in names:
+                    report(name)
+                    self.faults[name]()
+                    if self.random.random() < 0.5:  # otherwise the next fault hits the recovery from this one
+                        self.settle()
+                self.settle()
+            finally:
+                self.source.stopping.set()
+            wait_until(lambda: self.source.finished_cleanly, "the source to stop", HANG_SECONDS)
+            pipeline.wait_until_drained(HANG_SECONDS)
+            for name in list(self.workers):
+                self.stop(name, signal.SIGTERM)
+            return self.compare()
+
+    def compare(self):
+        with Pipeline(self.broker.address, self.folder, PARTITIONS, self.options) as calm:
+            calm.input = self.pipeline.input
+            calm.start_worker(name="calm")
+            calm.wait_until_drained(HANG_SECONDS)
+            changes, letters = calm.change_points(), calm.dead_letters()
+        expected = Counter(map(repr, changes + letters))
+        found = Counter(map(repr, self.pipeline.change_points() + self.pipeline.dead_letters()))
+        rows_left = len(self.pipeline.read(self.pipeline.changelog))
+        offsets = sum(end_offset(calm.cluster, self.pipeline.changelog, number) for number in range(PARTITIONS))
+        return Outcome(
+            self.source.sent,
+            self.source.aborted,
+            len(changes),
+            len(letters),
+            rows_left,
+            offsets,
+            (expected - found).total(),
+            (found - expected).total(),
+        )
+
+    def start(self, name):
+        self.workers[name] = self.pipeline.start_worker(name=name, launcher=self.launcher)
+
+    def pick(self):
+        return self.random.choice(sorted(self.workers))
+
+    def stop(self, name, number):
+        worker = self.workers.pop(name)
+        worker.recovered_partitions()  # raises if it has died
+        wait_until(lambda: worker.get("/healthz")[0] or worker.recovered_partitions(), "a start", HANG_SECONDS)
+        if (status := worker.stop(number)) != (0 if number == signal.SIGTERM else -number):
+            raise RuntimeError(f"a worker answered {number.name} with exit status {status}:\n{worker.log()}")
+        return worker.data_dir
+
+    def settle(self):
+        """Wait until every worker is ready, and every partition has made a checkpoint since."""
+
+        def moved_on():
+            for worker in self.workers.values():
+                worker.recovered_partitions()
+            return all(new != old for new, old in zip(self.pipeline.committed_offsets(), before, strict=True))
+
+        self.pipeline.wait_until_shared(*self.workers.values(), timeout=HANG_SECONDS)
+        before = self.pipeline.committed_offsets()
+        wait_until(moved_on, "a checkpoint on every partition", HANG_SECONDS)
+
+    def restart(self, number, harm=lambda folder: None):
+        name = self.pick()
+        time.sleep(self.random.random())
+        harm(self.stop(name, number))
+        self.start(name)
+
+    def swap_for_older_folder(self, folder):
+        """Give the worker the folder that the last such fault took away, which may be another worker's."""
+        older, swap = self.folder / "older", self.folder / "swap"
+        if not older.exists():
+            shutil.copytree(folder, older)
+        folder.rename(swap)
+        older.rename(folder)
+        swap.rename(older)
+
+    def corrupt(self, folder):
+        for path in sorted(folder.glob("*.db/*")):
+            if (data := bytearray(path.read_bytes())) and self.random.random() < 0.3:
+                for _ in range(20):
+                    data[self.random.randrange(len(data))] ^= 0xFF
+                path.write_bytes(data[: self.random.choice([len(data), len(data) // 2])])
+
+    def join_or_leave(self):
+        if len(self.workers) == 3:
+            self.stop(self.pick(), self.random.choice([signal.SIGTERM, signal.SIGKILL]))
+        else:
+            self.start(min({"a", "b", "c"} - self.workers.keys()))
+
+    def an_owner(self):
+        self.settle()
+        return self.random.choice([name for name in sorted(self.workers) if self.workers[name].recovered_partitions()])
+
+    def freeze(self):
+        """Until the others have taken its partitions, and so fenced it."""
+        name = self.an_owner()
+        frozen = self.workers.pop(name)
+        time.sleep(self.random.random())
+        frozen.process.send_signal(signal.SIGSTOP)
+        self.settle()
+        frozen.process.send_signal(signal.SIGCONT)
+        self.workers[name] = frozen
+
+    def restart_broker(self, stop):
+        for worker in self.workers.values():  # one that finds no broker at its very start exits with a message
+            wait_until(lambda worker=worker: "joining" in worker.log(), "a start", HANG_SECONDS)
+        stop()
+        time.sleep(self.random.choice([0, 2, 20]))
+        self.broker.start()
+
+    def kill_in_checkpoint(self, step):
+        name = self.an_owner()
+        trigger_file(self.workers[name].data_dir).write_text(step)
+        self.await_death(name)
+
+    def kill_in_recovery(self, step):
+        name = self.pick()
+        folder = self.stop(name, signal.SIGTERM)
+        if step == "changelog-half-read":
+            shutil.rmtree(folder)
+        if len(self.workers) == 2:  # a third worker is not sure to be given a partition
+            self.stop(self.pick(), signal.SIGTERM)
+        trigger_file(folder).write_text(step)
+        self.start(name)
+        self.await_death(name)
+
+    def await_death(self, name):
+        worker = self.workers[name]
+        if worker.process.wait(HANG_SECONDS) != -signal.SIGKILL:
+            raise RuntimeError(f"a worker died by itself:\n{worker.log()}")
+        trigger_file(worker.data_dir).unlink()
+        self.start(name)

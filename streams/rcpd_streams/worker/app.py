@@ -1,0 +1,42 @@
+"""The Faust app: one agent on the view topic, and one RocksDB table with its changelog and standbys."""
+
+import faust
+
+from rcpd_streams.faust_patches.app import App, WholeFetches
+from rcpd_streams.faust_patches.feed import Feed
+from rcpd_streams.faust_patches.fetch import Fetch
+from rcpd_streams.worker.config import WorkerConfig
+
+TABLE = "state"
+
+
+def build_app(config: WorkerConfig) -> App:
+    session_seconds = config.session_timeout_ms / 1000
+    app = App(
+        config.app_id,
+        Feed(),
+        broker=[f"kafka://{address.strip()}" for address in config.cluster.bootstrap.split(",")],
+        broker_client_id="rcpd",
+        broker_session_timeout=session_seconds,
+        broker_heartbeat_interval=min(session_seconds / 10, 1),  # also how soon a rebalance is noticed
+        broker_rebalance_timeout=2 * session_seconds,
+        broker_request_timeout=2 * session_seconds + 5,
+        consumer_metadata_max_age_ms=30_000,
+        datadir=config.data_dir,
+        tabledir=config.data_dir,
+        table_standby_replicas=config.standbys,
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        stream_wait_empty=False,
+        web_enabled=False,
+    )
+    changelog = app.topic(config.changelog_topic, schema=WholeFetches(), acks=False)
+    app.Table(TABLE, key_type=bytes, value_type=bytes, changelog_topic=changelog)
+
+    @app.agent(app.topic(config.input_topic, schema=WholeFetches(), acks=False))
+    async def views(fetches: faust.StreamT[Fetch]) -> None:
+        # Each partition's thread does the counting, so a slow checkpoint holds up no other and misses no heartbeat.
+        async for fetch in fetches:
+            app.feed.deliver(fetch)
+
+    return app

@@ -1,0 +1,122 @@
+"""The thread that plays one partition's role, owner or standby, and starts over after a fault."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing
+from enum import Enum
+
+from faust.types import TP
+
+from rcpd.tracking.blocks import DamagedStateError
+from rcpd_streams.faust_patches.feed import Feed
+from rcpd_streams.faust_patches.store import Store
+from rcpd_streams.kafka.cluster import TransientError
+from rcpd_streams.worker.local_copy import LocalCopy
+from rcpd_streams.worker.owner import Owner
+from rcpd_streams.worker.recovery import Recovery, copy_changelog
+from rcpd_streams.worker.topics import Topics
+from rcpd_streams.worker.transactions import OwnershipLostError, Transactions
+
+log = logging.getLogger(__name__)
+
+LAST_CHECKPOINT_SECONDS = 10.0
+
+
+class Role(Enum):
+    OWNER = "owner"
+    STANDBY = "standby"
+    NONE = "none"
+    STOPPED = "stopped"
+
+
+class Partition(threading.Thread):
+    def __init__(
+        self,
+        number: int,
+        topics: Topics,
+        feed: Feed,
+        store: Store,
+        rejoin: Callable[[], None],
+        fail: Callable[[BaseException], None],
+    ) -> None:
+        super().__init__(name=f"partition-{number}", daemon=True)
+        self.number = number
+        self.role = Role.NONE
+        self.recovered = False
+        self._topics = topics
+        self._feed = feed
+        self._store = store
+        self._rejoin = rejoin
+        self._fail = fail
+        self._input = TP(topics.config.input_topic, number)
+        self._changelog = TP(topics.config.changelog_topic, number)
+        self._assigned = threading.Event()
+        self._role_changed_at = 0.0
+
+    def assign(self, role: Role) -> None:
+        if role is not self.role:
+            self.role, self._role_changed_at = role, time.monotonic()
+        self._assigned.set()
+
+    def run(self) -> None:
+        try:
+            while self.role is not Role.STOPPED:
+                if self.role is Role.NONE:
+                    self._assigned.wait()
+                    self._assigned.clear()
+                    continue
+                with closing(LocalCopy(self._store, self.number, self._topics.changelog_id)) as copy:
+                    while self.role in (Role.OWNER, Role.STANDBY):
+                        self._play(copy)
+        except BaseException as error:
+            self._fail(error)
+
+    def _play(self, copy: LocalCopy) -> None:
+        try:
+            if self.role is Role.OWNER:
+                self._own(copy)
+            while self.role is Role.STANDBY:
+                copy_changelog(self._feed, self._changelog, copy)
+        except DamagedStateError as damage:
+            copy.rebuild(str(damage))
+            self._await_assignment()
+        except (OwnershipLostError, TransientError) as loss:
+            if self.role is Role.OWNER:
+                log.warning("partition %d: going back to the last checkpoint and rejoining: %s", self.number, loss)
+                self._await_assignment()
+        finally:
+            self._feed.drop(self._changelog)
+
+    def _own(self, copy: LocalCopy) -> None:
+        started = time.monotonic()
+        self._topics.verify()
+        try:
+            with closing(Transactions(self._topics, self.number, self._gave_up)) as transactions:
+                recovery = Recovery(self._topics, self.number, self._feed, copy, transactions)
+                state = recovery.run(lambda: self.role is Role.OWNER)
+                owner = Owner(self._topics, self.number, self._feed, copy, transactions, state)
+                owner.checkpoint()  # puts the settings on record for the other workers
+                self.recovered = True
+                videos, seconds = len(owner.tracker.catalogue), time.monotonic() - started
+                log.info("partition %d: recovered %d videos in %.1f s", self.number, videos, seconds)
+                while self.role is Role.OWNER:
+                    owner.step()
+                # After a reassignment the new owner does this work again; a last checkpoint would only race its claim.
+                if self.role is Role.STOPPED and owner.has_unsaved_work():
+                    owner.checkpoint()
+        finally:
+            self.recovered = False
+            self._feed.drop(self._input)
+
+    def _await_assignment(self) -> None:
+        """Only the group can say whose turn it is: claiming again unasked could fence the rightful owner."""
+        self._assigned.clear()
+        if self.role is not Role.STOPPED:
+            self._rejoin()
+            self._assigned.wait()
+
+    def _gave_up(self) -> bool:
+        patience = LAST_CHECKPOINT_SECONDS if self.role is Role.STOPPED and self.recovered else 0
+        return self.role is not Role.OWNER and time.monotonic() >= self._role_changed_at + patience

@@ -1,0 +1,44 @@
+"""The worker as a process: its log, its event loop and its exit."""
+
+import asyncio
+import gc
+import logging
+import os
+import sys
+from typing import NoReturn
+
+from rcpd_streams.errors import UserError
+from rcpd_streams.worker.config import WorkerConfig
+
+log = logging.getLogger(__name__)
+
+
+def run_worker(config: WorkerConfig, verbose: bool) -> NoReturn:
+    _set_up_logging(verbose)
+    # Each record is a short-lived object; at the default threshold, collecting would take a fifth of the time.
+    gc.set_threshold(50_000, 50, 100)
+    status = 0
+    try:
+        # Not asyncio.run: it would wait for threads that are themselves waiting for a broker that is down.
+        asyncio.new_event_loop().run_until_complete(_run(config))
+    except UserError as error:
+        print(f"rcpd: {error}", file=sys.stderr)
+        status = 1
+    except Exception:
+        log.exception("the worker failed; its last checkpoint stands")
+        status = 1
+    sys.stderr.flush()
+    os._exit(status)
+
+
+async def _run(config: WorkerConfig) -> None:
+    from rcpd_streams.worker.worker import Worker
+
+    await Worker(config).run()
+
+
+def _set_up_logging(verbose: bool) -> None:
+    # The libraries log each retry as an error. The worker says once what it is waiting for.
+    level = logging.INFO if verbose else logging.CRITICAL
+    logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(message)s", force=True)
+    logging.getLogger("rcpd_streams").setLevel(logging.DEBUG if verbose else logging.INFO)

@@ -1,0 +1,113 @@
+"""Brings a partition's local copy up to date, and turns it back into a tracker."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from faust.types import TP
+
+from rcpd.tracking.blocks import Block, Blocks, DamagedStateError
+from rcpd.tracking.tracker import Tracker
+from rcpd_streams.errors import UserError
+from rcpd_streams.faust_patches.feed import Feed
+from rcpd_streams.kafka.offsets import first_offset, group_offset
+from rcpd_streams.worker.local_copy import LocalCopy
+from rcpd_streams.worker.rows import CLAIM_KEY, HEAD_KEY, Head, from_row
+from rcpd_streams.worker.topics import Topics, lost_changelog, recreated_input, reset_advice
+from rcpd_streams.worker.transactions import OwnershipLostError, Transactions
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.1
+_ROWS_AT_ONCE = 64
+
+
+class Recovered(NamedTuple):
+    tracker: Tracker
+    blocks: Blocks
+    next_offset: int
+
+
+def copy_changelog(feed: Feed, changelog: TP, copy: LocalCopy, before: float = float("inf")) -> None:
+    """Add one fetch of the changelog to the copy, leaving out the rows from offset `before` on."""
+    fetch = feed.read(changelog, copy.next_offset, _POLL_SECONDS)
+    if fetch is None:
+        return
+    if fetch.out_of_range:
+        raise DamagedStateError(f"the changelog has no offset {copy.next_offset}")
+    feed.ask(changelog, fetch.next_offset())
+    for records, next_offset in fetch.slices(_ROWS_AT_ONCE):
+        rows = ((record.key or b"", record.value or b"") for record in records if record.offset < before)
+        copy.write(rows, int(min(next_offset, before)))
+
+
+class Recovery:
+    def __init__(self, topics: Topics, partition: int, feed: Feed, copy: LocalCopy, transactions: Transactions) -> None:
+        self._topics = topics
+        self._config = topics.config
+        self._partition = partition
+        self._feed = feed
+        self._copy = copy
+        self._transactions = transactions
+
+    def run(self, still_wanted: Callable[[], bool]) -> Recovered:
+        self._transactions.fence()
+        try:
+            return self._recover(still_wanted)
+        except DamagedStateError as damage:
+            self._copy.rebuild(str(damage))
+        try:
+            return self._recover(still_wanted)
+        except DamagedStateError as damage:
+            self._claim()  # fails if the rows were only being overwritten by a newer owner
+            where = f"partition {self._partition} of {self._config.changelog_topic}"
+            raise UserError(f"the state in {where} is damaged: {damage}. {reset_advice(self._config)}") from None
+
+    def _recover(self, still_wanted: Callable[[], bool]) -> Recovered:
+        end = self._claim()
+        if self._copy.next_offset >= end:
+            raise DamagedStateError("it is ahead of the changelog")
+        changelog = TP(self._config.changelog_topic, self._partition)
+        while self._copy.next_offset < end:
+            if not still_wanted():
+                raise OwnershipLostError("it was reassigned during recovery")
+            copy_changelog(self._feed, changelog, self._copy, end)
+        self._feed.drop(changelog)
+        return self._load()
+
+    def _claim(self) -> int:
+        """Commit one small row. All that earlier owners committed lies before it, so it marks the end of recovery."""
+        self._transactions.begin()
+        self._transactions.send_row(CLAIM_KEY, b"")
+        return self._transactions.commit()
+
+    def _load(self) -> Recovered:
+        config = self._config
+        tracker = Tracker(config.settings)
+        blocks = Blocks(tracker)
+        if (block := self._read(HEAD_KEY)) is None:
+            if group_offset(config.cluster, config.app_id, config.input_topic, self._partition) is not None:
+                raise lost_changelog(config)
+            return Recovered(tracker, blocks, first_offset(config.cluster, config.input_topic, self._partition))
+        head = Head.from_block(block)
+        if head.input_id != self._topics.input_id:
+            raise recreated_input(config)
+        if head.settings is not None:
+            self._check_settings(head.settings)
+        if head.tracker is not None:
+            blocks.restore(head.tracker, self._read)
+        return Recovered(tracker, blocks, head.next_offset)
+
+    def _read(self, key: str) -> Block | None:
+        row = self._copy.read(key)
+        return None if row is None else from_row(row)
+
+    def _check_settings(self, stored: dict[str, Any]) -> None:
+        given = self._config.settings.identity()
+        names = ["preset"] if stored["preset"] != given["preset"] else list(stored | given)
+        if differing := [name for name in names if stored.get(name) != given.get(name)]:
+            before, now = (", ".join(f"{name}={side.get(name)}" for name in differing) for side in (stored, given))
+            raise UserError(
+                f"the state of app {self._config.app_id} was made with {before}, but this worker has {now}. "
+                f"Go back to the stored settings to keep the state. {reset_advice(self._config)}"
+            )

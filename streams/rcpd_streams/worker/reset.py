@@ -1,0 +1,80 @@
+"""Starts an app afresh: its state goes, and its workers will read the input from a chosen point."""
+
+from typing import NamedTuple
+
+from confluent_kafka import ConsumerGroupState, KafkaError, KafkaException, Producer
+
+from rcpd_streams.errors import UserError
+from rcpd_streams.kafka.cluster import TIMEOUT_SECONDS, Cluster
+from rcpd_streams.kafka.offsets import end_offset, first_offset, offset_at
+from rcpd_streams.worker.config import changelog_topic
+from rcpd_streams.worker.rows import HEAD_KEY, Head, to_row
+from rcpd_streams.worker.topics import CHANGELOG_CONFIG
+
+
+class Plan(NamedTuple):
+    app_id: str
+    input_id: str
+    starts: list[int]  # the input offset for each partition
+    backlog: int  # the offsets from there to the end
+
+
+def plan_reset(cluster: Cluster, app_id: str, input_topic: str, from_ms: int | None) -> Plan:
+    _refuse_while_running(cluster, app_id)
+    views, changelog = cluster.describe(input_topic, changelog_topic(app_id))
+    if views is None:
+        raise UserError(f"there is no topic {input_topic}: name the app's input with --input-topic, or create it")
+    if changelog is None and from_ms is None and not _group_exists(cluster, app_id):
+        raise UserError(f"there is no app {app_id} to reset: check --app-id")
+    partitions = range(views.partitions)
+    starts = [
+        first_offset(cluster, input_topic, number)
+        if from_ms is None
+        else offset_at(cluster, input_topic, number, from_ms)
+        for number in partitions
+    ]
+    ends = [end_offset(cluster, input_topic, number) for number in partitions]
+    return Plan(app_id, views.id, starts, sum(ends) - sum(starts))
+
+
+def carry_out(cluster: Cluster, plan: Plan) -> None:
+    """In this order, a reset that is cut short leaves an app that refuses to start, and it can be run again."""
+    changelog = changelog_topic(plan.app_id)
+    _refuse_while_running(cluster, plan.app_id)
+    cluster.delete_topic(changelog)
+    cluster.ensure_topic(changelog, len(plan.starts), CHANGELOG_CONFIG)
+    with cluster.explaining(f"write to topic {changelog}"):
+        producer = Producer(cluster.config(transactional_id=f"{plan.app_id}-reset"))
+        producer.init_transactions(TIMEOUT_SECONDS)
+        producer.begin_transaction()
+        for partition, offset in enumerate(plan.starts):
+            producer.produce(changelog, to_row(Head(plan.input_id, offset).to_block()), HEAD_KEY, partition)
+        producer.commit_transaction(TIMEOUT_SECONDS)
+    if _group_exists(cluster, plan.app_id):
+        with cluster.explaining(f"delete group {plan.app_id}"):
+            cluster.admin().delete_consumer_groups([plan.app_id], request_timeout=TIMEOUT_SECONDS)[plan.app_id].result()
+
+
+def _refuse_while_running(cluster: Cluster, app_id: str) -> None:
+    if members := _count_members(cluster, app_id):
+        raise UserError(
+            f"app {app_id} has {members} running worker(s): stop them first. "
+            "One that was killed counts until its session times out."
+        )
+
+
+def _group_exists(cluster: Cluster, app_id: str) -> bool:
+    return _count_members(cluster, app_id) is not None
+
+
+def _count_members(cluster: Cluster, app_id: str) -> int | None:
+    """None where there is no such group."""
+    with cluster.explaining(f"look up group {app_id}"):
+        try:
+            futures = cluster.admin().describe_consumer_groups([app_id], request_timeout=TIMEOUT_SECONDS)
+            group = futures[app_id].result()
+        except KafkaException as failure:
+            if failure.args[0].code() == KafkaError.GROUP_ID_NOT_FOUND:
+                return None
+            raise
+    return None if group.state == ConsumerGroupState.DEAD else len(group.members)

@@ -1,0 +1,48 @@
+"""The table's rows. Each value is one byte of format version, then the row's own bytes."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import orjson
+
+from rcpd.tracking.blocks import Block, DamagedStateError
+from rcpd_streams.errors import UserError
+
+FORMAT = 1
+HEAD_KEY = "head"
+CLAIM_KEY = "claim"
+
+
+@dataclass(frozen=True)
+class Head:
+    """A partition's own row, which ends every checkpoint. `rcpd reset` leaves one with no settings and no tracker."""
+
+    input_id: str
+    next_offset: int
+    settings: dict[str, Any] | None = None
+    tracker: dict[str, Any] | None = None
+
+    def to_block(self) -> bytes:
+        return orjson.dumps(asdict(self))
+
+    @classmethod
+    def from_block(cls, block: Block) -> "Head":
+        try:
+            return cls(**orjson.loads(block))
+        except (ValueError, TypeError):
+            raise DamagedStateError("its head row is unreadable") from None
+
+
+def to_row(block: Block) -> bytes:
+    return b"".join([FORMAT.to_bytes(), block])
+
+
+def from_row(row: bytes) -> memoryview:
+    if not row or not row[0]:
+        raise DamagedStateError("a row has no format version")
+    if row[0] > FORMAT:
+        raise UserError(
+            f"the stored state has format {row[0]}, and this rcpd reads up to format {FORMAT}: "
+            "upgrade this worker to the release that wrote it"
+        )
+    return memoryview(row)[1:]

@@ -1,0 +1,99 @@
+"""Creates the topics that are missing, and refuses those that don't fit."""
+
+from dataclasses import dataclass
+
+from rcpd_streams.errors import UserError
+from rcpd_streams.kafka.cluster import Cluster
+from rcpd_streams.messages.dead_letters import HEADROOM_BYTES
+from rcpd_streams.worker.config import WorkerConfig
+
+BATCH_BYTES = 600_000  # the largest block, with room to spare
+CHANGELOG_CONFIG = {
+    "cleanup.policy": "compact",
+    "max.message.bytes": str(2**20),
+    # Kafka never compacts the newest segment, so it must be closed often for recovery to stay short.
+    "segment.bytes": str(64 * 2**20),
+    "segment.ms": str(600_000),
+    "min.cleanable.dirty.ratio": "0.3",
+}
+
+
+@dataclass(frozen=True)
+class Topics:
+    """The topics as they were at the worker's start."""
+
+    config: WorkerConfig
+    partitions: int
+    input_id: str
+    changelog_id: str
+    output_max_bytes: int
+    dead_letter_max_bytes: int
+
+    def verify(self) -> None:
+        """Refuse to go on if the input or the changelog is no longer the topic that it was."""
+        config = self.config
+        views, changelog = config.cluster.describe(config.input_topic, config.changelog_topic)
+        if views is None or views.id != self.input_id:
+            raise recreated_input(config)
+        if views.partitions != self.partitions:
+            raise _repartitioned_input(config, views.partitions, self.partitions)
+        if changelog is None or changelog.id != self.changelog_id:
+            raise lost_changelog(config)
+
+
+def prepare_topics(config: WorkerConfig) -> Topics:
+    cluster = config.cluster
+    names = [config.input_topic, config.output_topic, config.dead_letter_topic, config.changelog_topic]
+    if len(set(names)) < len(names):
+        raise UserError(f"the input, output, dead-letter and changelog topics must all differ: {', '.join(names)}")
+    partitions = cluster.ensure_topic(config.input_topic, config.partitions)
+    largest_view = int(cluster.topic_config(config.input_topic)["max.message.bytes"])
+    room = str(min(max(largest_view, 2**20) + 2 * HEADROOM_BYTES, 2**31 - 1))
+    cluster.ensure_topic(config.dead_letter_topic, partitions, {"max.message.bytes": room})
+    cluster.ensure_topic(config.output_topic, partitions)
+    stored_partitions = cluster.ensure_topic(config.changelog_topic, partitions, CHANGELOG_CONFIG)
+    if stored_partitions != partitions:
+        raise _repartitioned_input(config, partitions, stored_partitions)
+    _check(cluster, config.changelog_topic, "compact", BATCH_BYTES + HEADROOM_BYTES)
+    output_max_bytes = _check(cluster, config.output_topic, None, 4 * HEADROOM_BYTES)
+    dead_letter_max_bytes = _check(cluster, config.dead_letter_topic, "delete", 4 * HEADROOM_BYTES)
+    views, changelog = cluster.describe(config.input_topic, config.changelog_topic)
+    if views is None or changelog is None:
+        raise UserError("a topic was deleted while the worker started: start it again")
+    return Topics(config, partitions, views.id, changelog.id, output_max_bytes, dead_letter_max_bytes)
+
+
+def recreated_input(config: WorkerConfig) -> UserError:
+    return UserError(
+        f"topic {config.input_topic} is not the one that app {config.app_id} has read so far: it was deleted or "
+        f"recreated, or --input-topic changed. {reset_advice(config)}"
+    )
+
+
+def lost_changelog(config: WorkerConfig) -> UserError:
+    return UserError(
+        f"app {config.app_id} has run before, but its state is gone from topic {config.changelog_topic}, so going "
+        f"on would repeat change points. {reset_advice(config)}"
+    )
+
+
+def reset_advice(config: WorkerConfig) -> str:
+    return f"To start afresh, stop the workers and run `rcpd reset --app-id {config.app_id}`, or take a new --app-id."
+
+
+def _repartitioned_input(config: WorkerConfig, now: int, before: int) -> UserError:
+    return UserError(
+        f"topic {config.input_topic} has {now} partitions, but the state in {config.changelog_topic} has {before}, "
+        f"so videos would be parted from their state. {reset_advice(config)}"
+    )
+
+
+def _check(cluster: Cluster, topic: str, cleanup_policy: str | None, least_bytes: int) -> int:
+    """Returns the topic's limit on a message's size."""
+    settings = cluster.topic_config(topic)
+    if cleanup_policy and settings["cleanup.policy"] != cleanup_policy:
+        found = settings["cleanup.policy"]
+        raise UserError(f"topic {topic} has cleanup.policy={found}, which would lose data: set it to {cleanup_policy}")
+    if (max_bytes := int(settings["max.message.bytes"])) < least_bytes:
+        raise UserError(f"topic {topic} has max.message.bytes={max_bytes}: set it to at least {least_bytes}")
+    return max_bytes
