@@ -14,7 +14,7 @@ import orjson
 from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
 
 from rcpd_streams.kafka.cluster import Cluster, TransientError
-from rcpd_streams.kafka.offsets import end_offset, group_offset
+from rcpd_streams.kafka.offsets import end_offset, group_offsets
 from rcpd_streams.ports import free_port
 from rcpd_streams.worker.config import changelog_topic
 from tests.support.traffic import by_time
@@ -123,7 +123,7 @@ class Pipeline:
     def committed_offsets(self):
         def look_up():
             with suppress(TransientError):  # a broker that has just started is still loading its groups
-                return [group_offset(self.cluster, self.app_id, self.input, each) for each in range(self.partitions)]
+                return group_offsets(self.cluster, self.app_id, self.input, range(self.partitions))
 
         return wait_until(look_up, "the group's offsets")
 

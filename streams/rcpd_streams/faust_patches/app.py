@@ -72,7 +72,7 @@ class App(faust.App):
 
     def __init__(self, app_id: str, feed: Feed, **settings: Any) -> None:
         self.feed = feed
-        super().__init__(app_id, TableManager=_TableManager, Table=Table, **settings)
+        super().__init__(app_id, TableManager=_TableManager, Table=Table, fixups=[], **settings)
 
     async def failure(self) -> BaseException | None:
         """Wait until the app crashes, and give the reason."""

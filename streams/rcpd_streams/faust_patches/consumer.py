@@ -5,7 +5,7 @@ import logging
 from collections.abc import AsyncIterator
 from contextlib import suppress
 from itertools import count
-from typing import Any
+from typing import cast
 
 from aiokafka import TopicPartition, errors
 from faust.transport.drivers import aiokafka as driver
@@ -16,7 +16,7 @@ from rcpd_streams.faust_patches.feed import Feed
 from rcpd_streams.faust_patches.fetch import Fetch
 from rcpd_streams.faust_patches.fetcher import Fetcher
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("rcpd_streams.group")
 
 _REPORT_SECONDS = 0.25
 _GROUP_REFUSALS = {
@@ -96,9 +96,9 @@ class Consumer(driver.Consumer):
 
     async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Message]]:
         for fetch in await self._thread.call_thread(self._thread.next_fetches):
-            topic, partition = fetch.tp
-            value: Any = fetch
-            yield fetch.tp, Message(topic, partition, next(self._serial_numbers), 0, 0, None, None, value, None, 0, 0)
+            message = Message(*fetch.tp, next(self._serial_numbers), 0, 0, None, None, None, None)
+            message.value, message.generation_id = cast(bytes, fetch), self.app.consumer_generation_id
+            yield fetch.tp, message
 
     def rejoin(self) -> None:
         """Ask the group for a fresh assignment. Any thread may call this."""

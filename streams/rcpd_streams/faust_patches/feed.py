@@ -9,7 +9,7 @@ from faust.types import TP
 
 from rcpd_streams.faust_patches.fetch import Fetch
 
-_LOST_AFTER_SECONDS = 5.0  # a fetch that has not come through Faust's queues by then is made again
+_LOST_AFTER_SECONDS = 2.0  # Faust drops what it has queued at a rebalance; a fetch so late is made again
 
 
 @dataclass

@@ -1,6 +1,9 @@
 """Where a partition starts and ends, and how far a group has read it."""
 
-from confluent_kafka import ConsumerGroupTopicPartitions, IsolationLevel, TopicPartition
+from collections.abc import Iterable
+from contextlib import closing
+
+from confluent_kafka import Consumer, IsolationLevel, KafkaException, TopicPartition
 from confluent_kafka.admin import OffsetSpec  # type: ignore[attr-defined]
 
 from rcpd_streams.kafka.cluster import TIMEOUT_SECONDS, Cluster
@@ -20,12 +23,15 @@ def offset_at(cluster: Cluster, topic: str, partition: int, time_ms: int) -> int
     return offset if offset >= 0 else end_offset(cluster, topic, partition)
 
 
-def group_offset(cluster: Cluster, group: str, topic: str, partition: int) -> int | None:
-    with cluster.explaining(f"read the offsets of group {group}"):
-        request = ConsumerGroupTopicPartitions(group, [TopicPartition(topic, partition)])
-        futures = cluster.admin().list_consumer_group_offsets([request], request_timeout=TIMEOUT_SECONDS)
-        offset: int = futures[group].result().topic_partitions[0].offset
-    return offset if offset >= 0 else None
+def group_offsets(cluster: Cluster, group: str, topic: str, partitions: Iterable[int]) -> list[int | None]:
+    # Through a consumer that never joins: the admin client's call can crash the process while a coordinator starts.
+    config = cluster.config(group_id=group, enable_auto_commit=False, isolation_level="read_uncommitted")
+    with cluster.explaining(f"read the offsets of group {group}"), closing(Consumer(config)) as consumer:
+        found = consumer.committed([TopicPartition(topic, number) for number in partitions], TIMEOUT_SECONDS)
+        for partition in found:
+            if partition.error:
+                raise KafkaException(partition.error)
+    return [partition.offset if partition.offset >= 0 else None for partition in found]
 
 
 def _look_up(cluster: Cluster, topic: str, partition: int, spec: OffsetSpec) -> int:

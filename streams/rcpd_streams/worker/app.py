@@ -12,6 +12,7 @@ TABLE = "state"
 
 def build_app(config: WorkerConfig) -> App:
     session_seconds = config.session_timeout_ms / 1000
+    folder = config.data_dir.absolute()
     app = App(
         config.app_id,
         Feed(),
@@ -22,8 +23,9 @@ def build_app(config: WorkerConfig) -> App:
         broker_rebalance_timeout=2 * session_seconds,
         broker_request_timeout=2 * session_seconds + 5,
         consumer_metadata_max_age_ms=30_000,
-        datadir=config.data_dir,
-        tabledir=config.data_dir,
+        datadir=str(folder).replace("{", "{{").replace("}", "}}"),  # Faust reads this one as a format string
+        tabledir=folder,
+        env={},  # or variables such as BROKER_URL, meant for other programs, would steer Faust
         table_standby_replicas=config.standbys,
         topic_allow_declare=False,
         topic_disable_leader=True,

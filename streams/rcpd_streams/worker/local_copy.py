@@ -67,7 +67,7 @@ class LocalCopy:
         try:
             yield
         except Exception as error:  # rocksdict raises no narrower type
-            folder = self._store.app.conf.datadir
+            folder = self._store.path
             if any(words in str(error) for words in _DISK_FULL):
                 advice = "free some space or move --data-dir, then start the worker again; nothing is lost"
                 raise UserError(f"the disk that holds {folder} is full: {advice}") from None

@@ -84,7 +84,8 @@ class Partition(threading.Thread):
             self._await_assignment()
         except (OwnershipLostError, TransientError) as loss:
             if self.role is Role.OWNER:
-                log.warning("partition %d: going back to the last checkpoint and rejoining: %s", self.number, loss)
+                cause = "the cluster is unavailable" if isinstance(loss, TransientError) else loss
+                log.warning("partition %d: rejoining, to go on from the last checkpoint: %s", self.number, cause)
                 self._await_assignment()
         finally:
             self._feed.drop(self._changelog)

@@ -4,25 +4,29 @@ import asyncio
 import gc
 import logging
 import os
+import signal
 import sys
 from typing import NoReturn
 
 from rcpd_streams.errors import UserError
+from rcpd_streams.terminal import note
 from rcpd_streams.worker.config import WorkerConfig
 
 log = logging.getLogger(__name__)
 
 
 def run_worker(config: WorkerConfig, verbose: bool) -> NoReturn:
+    for number in (signal.SIGINT, signal.SIGTERM):  # until the worker takes over, there is nothing to save
+        signal.signal(number, lambda *_: os._exit(0))
     _set_up_logging(verbose)
-    # Each record is a short-lived object; at the default threshold, collecting would take a fifth of the time.
+    # Each record is a short-lived object, and a full collection walks every video's ID.
     gc.set_threshold(50_000, 50, 100)
     status = 0
     try:
         # Not asyncio.run: it would wait for threads that are themselves waiting for a broker that is down.
         asyncio.new_event_loop().run_until_complete(_run(config))
     except UserError as error:
-        print(f"rcpd: {error}", file=sys.stderr)
+        note(f"rcpd: {error}")
         status = 1
     except Exception:
         log.exception("the worker failed; its last checkpoint stands")
@@ -42,3 +46,5 @@ def _set_up_logging(verbose: bool) -> None:
     level = logging.INFO if verbose else logging.CRITICAL
     logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(message)s", force=True)
     logging.getLogger("rcpd_streams").setLevel(logging.DEBUG if verbose else logging.INFO)
+    for name in ("app", "consumer", "store"):  # Faust logs its services' every step under their subclasses' modules
+        logging.getLogger(f"rcpd_streams.faust_patches.{name}").setLevel(level)
