@@ -1,0 +1,2 @@
+ALPHAS = ()
+TABLE = {}
