@@ -14,7 +14,7 @@ import orjson
 from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
 
 from rcpd_streams.kafka.cluster import Cluster, TransientError
-from rcpd_streams.kafka.offsets import end_offset, group_offsets
+from rcpd_streams.kafka.offsets import GroupOffsets, end_offset
 from rcpd_streams.ports import free_port
 from rcpd_streams.worker.config import changelog_topic
 from tests.support.traffic import by_time
@@ -70,6 +70,7 @@ class Pipeline:
         self.app_id = f"app-{uuid.uuid4().hex[:8]}"
         self.input, self.output, self.rejected = (f"{self.app_id}-{name}" for name in ("views", "changes", "rejected"))
         self.changelog = changelog_topic(self.app_id)
+        self.offsets = GroupOffsets(self.cluster, self.app_id)
         self.workers = []
 
     def __enter__(self):
@@ -78,6 +79,7 @@ class Pipeline:
     def __exit__(self, *_):
         for worker in self.workers:
             worker.stop(signal.SIGKILL)
+        self.offsets.close()
 
     def start_worker(self, *options, name="a", launcher=RCPD, **popen):
         command = [*launcher, "worker", "--broker", self.cluster.bootstrap, "--app-id", self.app_id]
@@ -113,9 +115,9 @@ class Pipeline:
             producer.produce(self.input, orjson.dumps({"timestamp": time_ms, "views": views}), video)
         assert producer.flush(120) == 0
 
-    def close_intervals(self, time_ms):
+    def close_intervals(self, time_ms, producer=None):
         """Move every partition's clock to this time."""
-        producer = self.producer()
+        producer = producer or self.producer()
         for partition in range(self.partitions):
             producer.produce(self.input, orjson.dumps({"timestamp": time_ms, "views": 0}), "clock", partition)
         assert producer.flush(120) == 0
@@ -123,7 +125,7 @@ class Pipeline:
     def committed_offsets(self):
         def look_up():
             with suppress(TransientError):  # a broker that has just started is still loading its groups
-                return group_offsets(self.cluster, self.app_id, self.input, range(self.partitions))
+                return self.offsets.read(self.input, range(self.partitions))
 
         return wait_until(look_up, "the group's offsets")
 

@@ -1,7 +1,6 @@
 """Where a partition starts and ends, and how far a group has read it."""
 
 from collections.abc import Iterable
-from contextlib import closing
 
 from confluent_kafka import Consumer, IsolationLevel, KafkaException, TopicPartition
 from confluent_kafka.admin import OffsetSpec  # type: ignore[attr-defined]
@@ -23,15 +22,31 @@ def offset_at(cluster: Cluster, topic: str, partition: int, time_ms: int) -> int
     return offset if offset >= 0 else end_offset(cluster, topic, partition)
 
 
-def group_offsets(cluster: Cluster, group: str, topic: str, partitions: Iterable[int]) -> list[int | None]:
-    # Through a consumer that never joins: the admin client's call can crash the process while a coordinator starts.
-    config = cluster.config(group_id=group, enable_auto_commit=False, isolation_level="read_uncommitted")
-    with cluster.explaining(f"read the offsets of group {group}"), closing(Consumer(config)) as consumer:
-        found = consumer.committed([TopicPartition(topic, number) for number in partitions], TIMEOUT_SECONDS)
-        for partition in found:
-            if partition.error:
-                raise KafkaException(partition.error)
-    return [partition.offset if partition.offset >= 0 else None for partition in found]
+class GroupOffsets:
+    """Read through a consumer that never joins: the admin client's call can crash while a coordinator starts."""
+
+    def __init__(self, cluster: Cluster, group: str) -> None:
+        self._cluster = cluster
+        self._group = group
+        self._consumer = Consumer(
+            cluster.config(
+                group_id=group,
+                enable_auto_commit=False,
+                isolation_level="read_uncommitted",
+                reconnect_backoff_max_ms=1000,
+            )
+        )
+
+    def read(self, topic: str, partitions: Iterable[int]) -> list[int | None]:
+        with self._cluster.explaining(f"read the offsets of group {self._group}"):
+            found = self._consumer.committed([TopicPartition(topic, each) for each in partitions], TIMEOUT_SECONDS)
+            for partition in found:
+                if partition.error:
+                    raise KafkaException(partition.error)
+        return [partition.offset if partition.offset >= 0 else None for partition in found]
+
+    def close(self) -> None:
+        self._consumer.close()
 
 
 def _look_up(cluster: Cluster, topic: str, partition: int, spec: OffsetSpec) -> int:

@@ -89,7 +89,8 @@ class Owner:
         self._saved_steps = self.tracker.series.steps
         now = time.monotonic()
         self._checkpoint_due = now + max(_CHECKPOINT_SECONDS, _WORK_PER_CHECKPOINT * (now - started))
-        log.debug("partition %d: checkpoint of %d rows in %.3f s", self._input.partition, len(rows), now - started)
+        size = sum(map(len, rows.values()))
+        log.debug("partition %d: checkpoint of %d bytes in %.3f s", self._input.partition, size, now - started)
 
     def has_unsaved_work(self) -> bool:
         return (self.next_offset, self.tracker.series.steps) != (self._saved_offset, self._saved_steps)

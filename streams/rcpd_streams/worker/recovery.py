@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import closing
 from typing import Any, NamedTuple
 
 from faust.types import TP
@@ -10,7 +11,7 @@ from rcpd.tracking.blocks import Block, Blocks, DamagedStateError
 from rcpd.tracking.tracker import Tracker
 from rcpd_streams.errors import UserError
 from rcpd_streams.faust_patches.feed import Feed
-from rcpd_streams.kafka.offsets import first_offset, group_offsets
+from rcpd_streams.kafka.offsets import GroupOffsets, first_offset
 from rcpd_streams.worker.local_copy import LocalCopy
 from rcpd_streams.worker.rows import CLAIM_KEY, HEAD_KEY, Head, from_row
 from rcpd_streams.worker.topics import Topics, lost_changelog, recreated_input, reset_advice
@@ -86,8 +87,9 @@ class Recovery:
         tracker = Tracker(config.settings)
         blocks = Blocks(tracker)
         if (block := self._read(HEAD_KEY)) is None:
-            if group_offsets(config.cluster, config.app_id, config.input_topic, [self._partition]) != [None]:
-                raise lost_changelog(config)
+            with closing(GroupOffsets(config.cluster, config.app_id)) as offsets:
+                if offsets.read(config.input_topic, [self._partition]) != [None]:
+                    raise lost_changelog(config)
             return Recovered(tracker, blocks, first_offset(config.cluster, config.input_topic, self._partition))
         head = Head.from_block(block)
         if head.input_id != self._topics.input_id:

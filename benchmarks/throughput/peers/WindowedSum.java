@@ -1,0 +1,51 @@
+// Kafka Streams, one thread: an exactly-once sum over one-minute windows of event time.
+
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.ObjectMapper;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.Properties;
+import org.apache.kafka.common.serialization.Serde;
+import org.apache.kafka.common.serialization.Serdes;
+import org.apache.kafka.streams.KafkaStreams;
+import org.apache.kafka.streams.StreamsBuilder;
+import org.apache.kafka.streams.kstream.Consumed;
+import org.apache.kafka.streams.kstream.Grouped;
+import org.apache.kafka.streams.kstream.TimeWindows;
+
+public class WindowedSum {
+    static final ObjectMapper JSON = new ObjectMapper();
+
+    static JsonNode parse(String topic, byte[] value) {
+        try {
+            return JSON.readTree(value);
+        } catch (IOException error) {
+            throw new UncheckedIOException(error);
+        }
+    }
+
+    static long eventTime(JsonNode view) {
+        JsonNode time = view.get("timestamp");
+        return time.isTextual() ? Instant.parse(time.asText()).toEpochMilli() : time.asLong();
+    }
+
+    public static void main(String[] arguments) {
+        Properties settings = new Properties();
+        settings.put("bootstrap.servers", arguments[0]);
+        settings.put("application.id", arguments[1]);
+        settings.put("state.dir", arguments[3]);
+        settings.put("processing.guarantee", "exactly_once_v2");
+        settings.put("commit.interval.ms", "1000");
+        Serde<JsonNode> views = Serdes.serdeFrom((topic, view) -> view.toString().getBytes(), WindowedSum::parse);
+        StreamsBuilder builder = new StreamsBuilder();
+        builder.stream(arguments[2], Consumed.with(Serdes.String(), views)
+                .withTimestampExtractor((record, partitionTime) -> eventTime((JsonNode) record.value())))
+            .mapValues(view -> view.path("views").asLong(1))
+            .groupByKey(Grouped.with(Serdes.String(), Serdes.Long()))
+            .windowedBy(TimeWindows.ofSizeAndGrace(Duration.ofMinutes(1), Duration.ofSeconds(5)))
+            .reduce(Long::sum);
+        new KafkaStreams(builder.build(), settings).start();
+    }
+}
