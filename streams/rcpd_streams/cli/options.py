@@ -33,6 +33,12 @@ class _Duration(click.ParamType):
         return int(milliseconds)
 
 
+def spell_duration(milliseconds: int) -> str:
+    return next(
+        f"{milliseconds // size}{unit}" for unit, size in reversed(_UNITS_MS.items()) if not milliseconds % size
+    )
+
+
 DURATION = _Duration()
 
 broker_option = click.option(
@@ -114,9 +120,22 @@ def _preset_option(name: str, fields: dict[str, dataclasses.Field[Any]]) -> Call
         f"({preset}) {field.metadata['help']}" + ("" if field.default is None else f"  [default: {field.default}]")
         for preset, field in fields.items()
     )
-    kind = click.Choice(get_args(hint)) if get_origin(hint) is Literal else hint
+    kind = click.Choice(get_args(hint)) if get_origin(hint) is Literal else get_args(hint) or hint
     return click.option(_flag(name), type=kind, default=None, help=" ".join(described))
 
 
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def tracking_arguments(settings: Settings) -> list[str]:
+    """The options that give another rcpd process these settings."""
+    preset = settings.preset
+    words = [f"--interval={settings.interval_ms}ms", f"--preset={preset.name}"]
+    words += [f"--outage-videos={settings.outage_videos}", *(f"--metric={name}" for name in settings.metrics)]
+    if settings.forget_after_ms is not None:
+        words.append(f"--forget-after={settings.forget_after_ms}ms")
+    for name, fields in _preset_fields().items():
+        if preset.name in fields and (value := getattr(preset, name)) is not None:
+            words += [_flag(name), *map(str, value if isinstance(value, tuple) else [value])]
+    return words

@@ -77,7 +77,7 @@ def _require_known(words: Iterable[str], known: Iterable[str], complaint: str) -
 
 def _as_typed(value: object, option: click.Option, label: str) -> str | list[str]:
     """As text, so that a value from the file passes the same checks as one from the command line."""
-    if option.multiple:
+    if option.multiple or option.nargs > 1:
         return list(map(str, value if isinstance(value, list) else [value]))
     if isinstance(value, list | dict):
         raise UserError(f"{label} takes a single value")

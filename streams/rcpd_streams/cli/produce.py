@@ -1,0 +1,46 @@
+"""`rcpd produce`."""
+
+import click
+
+from rcpd_streams.cli.file_options import Source, file_options
+from rcpd_streams.cli.options import DURATION, broker_option, metric_option
+from rcpd_streams.cli.signals import interrupt_on_signals
+from rcpd_streams.clients.sender import ViewSender
+from rcpd_streams.errors import UserError
+from rcpd_streams.kafka.cluster import DEFAULT_PARTITIONS, Cluster
+from rcpd_streams.terminal import note, plural, progress
+
+_BATCH_ROWS = 10_000
+
+
+@click.command()
+@broker_option
+@click.option("--topic", default="views", help="Where the views go.")
+@click.option("--partitions", type=click.IntRange(min=1), default=DEFAULT_PARTITIONS, help="If the topic is missing.")
+@click.option("--delivery-timeout", type=DURATION, default="1m", help="Fail if a message is unconfirmed for this long.")
+@metric_option
+@file_options()
+def command(
+    source: Source, broker: str, topic: str, partitions: int, delivery_timeout: int, metrics: tuple[str, ...]
+) -> None:
+    """Send the views in FILE to Kafka, in time order and keyed by video.
+
+    FILE is as for `rcpd detect`. All of it is read and checked before the first view is sent.
+    """
+    if not 1 <= delivery_timeout < 2**31:
+        raise click.UsageError("--delivery-timeout must be from 1ms to 24d")
+    table = source.read(metrics, allow_future=True)  # the workers' clocks judge that
+    cluster = Cluster(broker)
+    cluster.ensure_topic(topic, partitions)
+    sender = ViewSender(cluster, topic, metrics, delivery_timeout)
+    interrupt_on_signals()
+    try:
+        with progress("Sending", len(table)) as report:
+            for views in table.batches(_BATCH_ROWS):
+                sender.send(views)
+                report(sender.confirmed)
+            sender.flush()
+    except KeyboardInterrupt:
+        sender.abandon()
+        raise UserError(f"interrupted; the broker confirmed {sender.confirmed:,} of {len(table):,} messages") from None
+    note(f"Sent {plural(sender.confirmed, 'message')} of {plural(len(table.video_ids), 'video')} to topic {topic}.")

@@ -1,0 +1,42 @@
+"""The options that say how results are shown."""
+
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from rcpd_streams.errors import UserError
+from rcpd_streams.files.table import ViewTable
+from rcpd_streams.output.records import FORMATS
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def _check_picture(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
+    if path is not None and path.suffix.lower() not in _PICTURES:
+        raise click.BadParameter(f"{path} must end in {', '.join(_PICTURES)}")
+    if path is not None and not path.parent.is_dir():
+        raise click.BadParameter(f"there is no folder {path.parent}")
+    return path
+
+
+format_option = click.option(
+    "--format", "output_format", type=click.Choice(FORMATS), default="table", help="How results are printed."
+)
+plot_option = click.option(
+    "--plot",
+    type=click.Path(dir_okay=False, path_type=Path),
+    callback=_check_picture,
+    metavar="OUT.png",
+    help="Also draw the series, with their levels and changes.",
+)
+video_option = click.option("--video", "videos", multiple=True, metavar="ID", help="Only this video. Can be repeated.")
+
+
+def chosen_videos(table: ViewTable, videos: Sequence[str]) -> list[str]:
+    """Those named with --video, or else all."""
+    chosen = list(dict.fromkeys(unicodedata.normalize("NFC", video) for video in videos))
+    if unknown := chosen and set(chosen).difference(table.video_ids):
+        raise UserError(f"the file has no video {min(unknown)!r}; its IDs look like {table.video_ids[0]!r}")
+    return chosen or sorted(table.video_ids)

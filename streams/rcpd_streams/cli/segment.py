@@ -1,0 +1,80 @@
+"""`rcpd segment`."""
+
+from pathlib import Path
+from typing import Literal
+
+import click
+
+from rcpd.paper.segmentation import Shift, segment
+from rcpd_streams.cli.file_options import Source, file_options, warn_of_short_interval
+from rcpd_streams.cli.options import interval_option, metric_option
+from rcpd_streams.cli.result_options import chosen_videos, format_option, plot_option, video_option
+from rcpd_streams.files.table import Series
+from rcpd_streams.messages.times import format_time
+from rcpd_streams.output.records import SEGMENT_FIELDS, Record, RecordPrinter
+from rcpd_streams.terminal import note, plural, progress
+
+
+@click.command()
+@interval_option
+@click.option("--alpha", default=0.05, help="The significance level of each test.")
+@click.option(
+    "--method",
+    type=click.Choice(["modified", "standard"]),
+    default="modified",
+    help="The binary segmentation. The modified one tests each change again between its neighbours.",
+)
+@metric_option
+@format_option
+@plot_option
+@video_option
+@file_options()
+def command(
+    source: Source,
+    interval: int,
+    alpha: float,
+    method: Literal["modified", "standard"],
+    metrics: tuple[str, ...],
+    output_format: str,
+    plot: Path | None,
+    videos: tuple[str, ...],
+) -> None:
+    """Split each whole series in FILE into levels, and print the changes between them.
+
+    This is the analysis in hindsight; `rcpd detect` gives what workers would have said at the time.
+    """
+    if interval <= 0:
+        raise click.UsageError("--interval must be at least 1ms")
+    table = source.read(metrics)
+    chosen = chosen_videos(table, videos)
+    warn_of_short_interval(table, interval)
+    records: list[Record] = []
+    with progress("Segmenting", len(chosen)) as report:
+        for done, series in enumerate(table.series(chosen, interval), 1):
+            try:
+                records += (_record(series, shift) for shift in segment(series.counts, alpha=alpha, method=method))
+            except ValueError as error:
+                raise click.UsageError(str(error)) from None
+            report(done)
+    RecordPrinter(output_format, SEGMENT_FIELDS).print(records)
+    steady = len(chosen) - len({record["video_id"] for record in records})
+    note(f"{plural(len(records), 'change point')} in {plural(len(chosen), 'video')}, of which {steady:,} had none.")
+    if plot is not None:
+        from rcpd_streams.output.plot import save_plot
+
+        save_plot(plot, table, interval, chosen, records)
+
+
+def _record(series: Series, shift: Shift) -> Record:
+    interval_ms = series.interval_ms
+    return {
+        "video_id": series.video_id,
+        "direction": shift.direction,
+        "changed_at": format_time((series.first_interval + shift.index) * interval_ms),
+        "mean_before": shift.mean_before,
+        "mean_after": shift.mean_after,
+        "relative_change": shift.relative_change,
+        "interval_seconds": interval_ms / 1000 if interval_ms % 1000 else interval_ms // 1000,
+        "statistic": shift.statistic,
+        "threshold": shift.threshold,
+    }

@@ -1,0 +1,1 @@
+"""The whole pipeline on one machine, for as long as it takes to play some traffic through it."""

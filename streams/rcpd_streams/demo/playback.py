@@ -1,0 +1,57 @@
+"""Plays a table of views into the stage, and yields the change points as they come out."""
+
+import time
+from collections.abc import Generator
+from contextlib import ExitStack
+
+import numpy as np
+
+from rcpd.tracking.settings import Settings
+from rcpd.tracking.views import Views
+from rcpd_streams.clients.reader import ChangeReader
+from rcpd_streams.clients.sender import ViewSender
+from rcpd_streams.demo.stage import APP_ID, CHANGES_TOPIC, PARTITIONS, REJECTED_TOPIC, VIEWS_TOPIC, Stage
+from rcpd_streams.files.table import ViewTable
+from rcpd_streams.kafka.offsets import end_offset, group_offsets
+from rcpd_streams.output.records import Record
+from rcpd_streams.terminal import note
+
+_STEPS = 80  # each waits a tenth of a second for change points, which sets the pace
+_LARGEST_STEP_ROWS = 100_000
+
+
+def play(stage: Stage, table: ViewTable, settings: Settings) -> Generator[list[Record], None, None]:
+    cluster = stage.cluster
+    with ExitStack() as cleanup:
+        sender = ViewSender(cluster, VIEWS_TOPIC, settings.metrics)
+        cleanup.callback(sender.abandon)
+        reader = ChangeReader(cluster, CHANGES_TOPIC, cluster.ensure_topic(CHANGES_TOPIC), from_beginning=True)
+        cleanup.callback(reader.close)
+
+        def arrivals() -> list[Record]:
+            for worker in stage.workers:
+                worker.check_alive()
+            return list(reader.poll())
+
+        for views in table.batches(min(-(-len(table) // _STEPS), _LARGEST_STEP_ROWS)):
+            sender.send(views)
+            yield arrivals()
+        _close_last_interval(sender, table, settings)
+        sent = [end_offset(cluster, VIEWS_TOPIC, number) for number in range(PARTITIONS)]
+        # Workers report their offsets only after they have published.
+        while [offset or 0 for offset in group_offsets(cluster, APP_ID, VIEWS_TOPIC, range(PARTITIONS))] != sent:
+            yield arrivals()
+        published = reader.ends()
+        while not reader.has_reached(published):
+            yield arrivals()
+    if any(end_offset(cluster, REJECTED_TOPIC, number) for number in range(cluster.ensure_topic(REJECTED_TOPIC))):
+        note("warning: the workers rejected some views; `rcpd detect` reads the file with no clock to be late for")
+
+
+def _close_last_interval(sender: ViewSender, table: ViewTable, settings: Settings) -> None:
+    """A message with no views moves a partition's clock, as the end of a file does."""
+    end_ms = (int(table.times_ms[-1]) // settings.interval_ms + 1) * settings.interval_ms
+    tick = Views(["clock"], np.array([min(end_ms, time.time_ns() // 10**6)]), np.zeros((1, table.counts.shape[1])))
+    for partition in range(PARTITIONS):
+        sender.send(tick, partition)
+    sender.flush()

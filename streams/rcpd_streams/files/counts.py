@@ -1,0 +1,48 @@
+"""A column of counts, as people and spreadsheets spell them."""
+
+import re
+import unicodedata
+from decimal import Decimal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from rcpd.tracking.views import MAX_COUNT
+from rcpd_streams.errors import UserError
+from rcpd_streams.files.columns import UNUSABLE, fill_in
+
+_SURELY_SMALL_DIGITS = len(str(MAX_COUNT)) - 1
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,.' ])\d{3}(\1\d{3})*(?:(?!\1)[.,]0*)?")
+_NUMBER = re.compile(r"\+?\d{1,40}(\.\d{0,40})?([eE][-+]?\d{1,3})?")
+
+
+def parse_counts(cells: pa.ChunkedArray, decimal_mark: str | None, blank: int = UNUSABLE) -> NDArray[np.int64]:
+    """UNUSABLE for all but whole numbers from 0 to MAX_COUNT. An empty cell is `blank`."""
+
+    def parse_rest(texts: list[str]) -> list[int]:
+        texts = [unicodedata.normalize("NFKC", text) for text in texts]
+        if decimal_mark is None:
+            _refuse_ambiguous_points(texts)
+        return [_parse(text, decimal_mark or ".") if text else blank for text in texts]
+
+    plain = pc.and_(pc.ascii_is_decimal(cells), pc.less_equal(pc.binary_length(cells), _SURELY_SMALL_DIGITS))
+    counts = np.array(pc.if_else(plain, cells, str(UNUSABLE)).cast(pa.int64()))
+    return fill_in(counts, cells, parse_rest)
+
+
+def _refuse_ambiguous_points(texts: list[str]) -> None:
+    pointed = [text for text in texts if re.fullmatch(r"[\d.]+\.\d+", text)]
+    if pointed and all(map(_GROUPED.fullmatch, pointed)):
+        advice = "add --decimal-mark , if points group thousands, or --decimal-mark . if they don't"
+        raise UserError(f"the count {pointed[0]!r} can be read in two ways: {advice}")
+
+
+def _parse(text: str, decimal_mark: str) -> int:
+    if (grouped := _GROUPED.fullmatch(text)) and grouped[1] != decimal_mark:
+        text = text.replace(grouped[1], "")
+    text = text.replace(decimal_mark, ".")
+    if _NUMBER.fullmatch(text) and (number := Decimal(text)) <= MAX_COUNT and number == int(number):
+        return int(number)
+    return UNUSABLE

@@ -1,0 +1,63 @@
+"""Dates as people and spreadsheets spell them. One file has one spelling."""
+
+import re
+from contextlib import suppress
+from datetime import datetime
+
+from rcpd_streams.errors import UserError
+from rcpd_streams.files.columns import UNUSABLE
+from rcpd_streams.messages.times import parse_time
+
+_DATE_PATTERNS = (
+    *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y"),
+    *("%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y"),
+    *("%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d/%b/%Y", "%b %d, %Y", "%B %d, %Y"),
+)
+_DATE_AND_CLOCK = re.compile(r"(.*?)(?:[ T:,]{1,2}(\d{1,2})(:\d\d.*?)(?: ?([AP]M))?(?: UTC)?)?", re.DOTALL)
+
+
+def parse_dates(texts: list[str]) -> list[int]:
+    """Epoch milliseconds. What is not spelled as in a message is read by the pattern that fits the most dates."""
+    times_ms = list(map(_parse_standard, texts))
+    others = {
+        place: parts
+        for place, text in enumerate(texts)
+        if times_ms[place] == UNUSABLE and (parts := _DATE_AND_CLOCK.fullmatch(text[:80]))
+    }
+    days = _read_days({parts[1] for parts in others.values() if re.search(r"\d{4}", parts[1])})
+    for place, parts in others.items():
+        date, hour, rest, half = parts.groups()
+        if date in days:
+            hour = int(hour or 0) % 12 + 12 * (half == "PM") if half else int(hour or 0)
+            times_ms[place] = _parse_standard(f"{days[date]}T{hour:02}{(rest or ':00').replace(' ', '')}")
+    return times_ms
+
+
+def parse_with_pattern(text: str, pattern: str) -> int:
+    try:
+        return _parse_standard(datetime.strptime(text, pattern).isoformat())
+    except (ValueError, re.error):
+        return UNUSABLE
+
+
+def _parse_standard(text: str) -> int:
+    try:
+        return parse_time(text)
+    except ValueError:
+        return UNUSABLE
+
+
+def _read_days(dates: set[str]) -> dict[str, str]:
+    """The ISO form of each date that has one."""
+    readings: dict[str, dict[str, str]] = {pattern: {} for pattern in _DATE_PATTERNS}
+    for pattern, days in readings.items():
+        for date in sorted(dates):
+            with suppress(ValueError):
+                days[date] = datetime.strptime(date, pattern).date().isoformat()
+    best = max(readings, key=lambda pattern: len(readings[pattern]))
+    for pattern, days in readings.items():
+        if len(days) == len(readings[best]):
+            for date in (date for date, day in days.items() if readings[best].get(date, day) != day):
+                advice = f"add --time-format {best} or --time-format {pattern}, with %H:%M:%S for a time of day"
+                raise UserError(f"the date {date!r} can be read day first or month first: {advice}")
+    return readings[best]

@@ -1,0 +1,86 @@
+"""A column of times. What a message may hold is parsed in bulk, and gives the same time as there."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from rcpd_streams.errors import UserError
+from rcpd_streams.files.columns import UNUSABLE, fill_in
+from rcpd_streams.files.dates import parse_dates, parse_with_pattern
+from rcpd_streams.messages.times import END_OF_TIME_MS, epoch_to_ms
+
+EPOCH, SPREADSHEET = "epoch", "spreadsheet"
+_SAMPLE_ROWS = 200
+_SERIAL_DAYS = range(32_874, 54_789)  # 1990 to 2049
+_SERIAL_OF_EPOCH = 25_569
+_COMPACT_PATTERNS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_DECIMAL = r"^\d{1,18}(\.\d+)?$"
+_DAY, _CLOCK = r"^[12]\d{3}-\d\d-\d\d", r"[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?"
+
+_Convert = Callable[[pa.Array], NDArray[np.int64]]
+
+
+def _from_iso(zone: str | None) -> _Convert:
+    return lambda texts: texts.cast(pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy() // 1_000_000
+
+
+def _from_serial(texts: pa.Array) -> NDArray[np.int64]:
+    days = np.minimum(texts.cast(pa.float64()).to_numpy(), 1e7) - _SERIAL_OF_EPOCH
+    times_ms: NDArray[np.int64] = np.rint(days * 86_400).astype(np.int64) * 1000
+    return times_ms
+
+
+_STANDARD: dict[str, _Convert] = {
+    rf"{_DAY}{_CLOCK}(Z|[-+]\d\d:?\d\d)$": _from_iso("UTC"),
+    rf"{_DAY}({_CLOCK})?$": _from_iso(None),
+    r"^[0-8]?\d{1,18}$": lambda texts: epoch_to_ms(texts.cast(pa.int64()).to_numpy()),
+    _DECIMAL: lambda texts: epoch_to_ms(texts.cast(pa.float64()).to_numpy()),
+}
+
+
+def parse_times(cells: pa.ChunkedArray, time_format: str | None, notes: list[str]) -> NDArray[np.int64]:
+    """Epoch milliseconds, or UNUSABLE. `time_format` is EPOCH, SPREADSHEET or a pattern for strptime."""
+    if time_format is None and (time_format := _disguised_dates(cells)):
+        notes.append(f"times are read as {time_format}; --time-format {EPOCH} reads them as epoch numbers")
+    if time_format == SPREADSHEET:
+        return _in_bulk(cells, {_DECIMAL: _from_serial})
+    if time_format is None or time_format == EPOCH:
+        return fill_in(_in_bulk(cells, _STANDARD), cells, parse_dates)
+    unread = np.full(len(cells), UNUSABLE)
+    return fill_in(unread, cells, lambda texts: [parse_with_pattern(text, time_format) for text in texts])
+
+
+def _disguised_dates(cells: pa.ChunkedArray) -> str | None:
+    """The pattern of dates such as 20260131, which would pass for epoch numbers."""
+    step = -(-len(cells) // _SAMPLE_ROWS)
+    sample: list[str] = [cells[row].as_py() for row in range(0, len(cells), step)]
+    numbers = [text for text in sample if len(text) < 30 and text.replace(".", "", 1).isdecimal()]
+    most = 0.9 * len(sample)
+    if sum(int(float(text)) in _SERIAL_DAYS for text in numbers) >= most:
+        advice = f"add --time-format {SPREADSHEET} or --time-format {EPOCH}"
+        raise UserError(f"the time {numbers[0]!r} may be a spreadsheet's day number or epoch seconds: {advice}")
+    for length, pattern in _COMPACT_PATTERNS.items():
+        alike = (text for text in numbers if len(text) == length and "1990" <= text < "2100")
+        if sum(parse_with_pattern(text, pattern) != UNUSABLE for text in alike) >= most:
+            return pattern
+    return None
+
+
+def _in_bulk(cells: pa.ChunkedArray, forms: dict[str, _Convert]) -> NDArray[np.int64]:
+    parts = []
+    for chunk in cells.chunks:
+        encoded = chunk.dictionary_encode()  # many videos share each time
+        texts = encoded.dictionary
+        times_ms = np.full(len(texts), UNUSABLE)
+        for form, convert in forms.items():
+            if (left := times_ms == UNUSABLE).any():
+                fitting = left & pc.match_substring_regex(texts, form).to_numpy(zero_copy_only=False)
+                with suppress(pa.ArrowInvalid):  # such as 30 February: these get the closer look
+                    times_ms[fitting] = convert(texts.filter(fitting))
+        times_ms[(times_ms < 0) | (times_ms >= END_OF_TIME_MS)] = UNUSABLE
+        parts.append(times_ms[encoded.indices.to_numpy()])
+    return np.concatenate(parts)

@@ -1,0 +1,1 @@
+"""Results for people and programs: printed records and plots."""

@@ -1,0 +1,115 @@
+"""Draws series with their levels and their changes."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.lines import Line2D
+from matplotlib.ticker import EngFormatter
+from numpy.typing import ArrayLike, NDArray
+
+from rcpd_streams.errors import UserError
+from rcpd_streams.files.table import Series, ViewTable
+from rcpd_streams.messages.times import parse_time
+from rcpd_streams.output.records import Record
+from rcpd_streams.terminal import note, plural, printable
+
+MOST_PANELS = 12
+_MOST_POINTS = 4000
+_LONGEST_TITLE = 60
+_COUNT_COLOUR, _LEVEL_COLOUR = "#9aa7b4", "#1b2a41"
+_MARKS = {"up": ("^", "#0072b2"), "down": ("v", "#d55e00")}  # told apart by shape too
+
+
+def save_plot(path: Path, table: ViewTable, interval_ms: int, videos: Sequence[str], changes: Iterable[Record]) -> None:
+    figure = draw(table, interval_ms, videos, changes)
+    figure.savefig(path, dpi=110)
+    if len(videos) > MOST_PANELS:
+        note(
+            f"Drew {len(figure.axes)} of {len(videos):,} videos in {path}, largest changes first; --video picks others."
+        )
+    else:
+        note(f"Drew {plural(len(figure.axes), 'video')} in {path}.")
+
+
+def draw(table: ViewTable, interval_ms: int, videos: Sequence[str], changes: Iterable[Record]) -> Figure:
+    by_video: dict[str, list[Record]] = defaultdict(list)
+    for change in changes:
+        by_video[change["video_id"]].append(change)
+    if len(videos) > MOST_PANELS:
+        totals = table.total_views()
+        sizes = {
+            video: max(abs(one["mean_after"] - one["mean_before"]) for one in own) for video, own in by_video.items()
+        }
+        videos = sorted(videos, key=lambda video: (-sizes.get(video, 0), -totals[video]))[:MOST_PANELS]
+    panels = list(table.series(videos, interval_ms))
+    if not panels:
+        raise UserError("there is nothing to plot: every count is 0")
+    columns = 1 if len(panels) <= 4 else 2
+    rows = -(-len(panels) // columns)
+    figure = Figure(figsize=(13, 1.6 + 2.1 * rows), layout="constrained")
+    for place, series in enumerate(panels, 1):
+        _draw_series(figure.add_subplot(rows, columns, place), series, by_video[series.video_id])
+    legend = [
+        Line2D([], [], color=_COUNT_COLOUR, label="views"),
+        Line2D([], [], color=_LEVEL_COLOUR, label="mean between changes"),
+        *(Line2D([], [], ls="", marker=shape, color=colour, label=name) for name, (shape, colour) in _MARKS.items()),
+    ]
+    figure.legend(handles=legend, loc="outside upper center", ncols=len(legend), frameon=False)
+    figure.supylabel("views per interval", fontsize="medium")
+    figure.supxlabel("time (UTC)", fontsize="medium")
+    return figure
+
+
+def _draw_series(axes: Axes, series: Series, changes: list[Record]) -> None:
+    views = series.counts[:, 0]
+
+    def moments(indexes: ArrayLike) -> NDArray[np.datetime64]:
+        return ((series.first_interval + np.asarray(indexes, np.int64)) * series.interval_ms).astype("datetime64[ms]")
+
+    def index_of(time: str) -> int:
+        return min(max(parse_time(time) // series.interval_ms - series.first_interval, 0), len(views))
+
+    shown = _extremes(views)
+    axes.plot(moments(shown), views[shown], color=_COUNT_COLOUR, linewidth=0.8)
+    edges = sorted({0, len(views), *(index_of(change["changed_at"]) for change in changes)})
+    levels = [float(views[start:stop].mean()) for start, stop in pairwise(edges)]
+    axes.step(moments(edges), [*levels, levels[-1]], where="post", color=_LEVEL_COLOUR, linewidth=1.4, label="level")
+    for direction, (shape, colour) in _MARKS.items():
+        own = [change for change in changes if change["direction"] == direction]
+        when = moments([index_of(change.get("detected_at", change["changed_at"])) for change in own])
+        heights = [change["mean_after"] for change in own]
+        axes.plot(when, heights, shape, color=colour, markersize=8, markeredgecolor="white", label=direction)
+    if views.max() > 30 * max(float(np.median(views)), 1):  # one burst would flatten all the rest
+        axes.set_yscale("symlog", linthresh=1, linscale=0.4)
+        axes.set_ylim(max(0.7 * views.min(), 0), 2 * views.max())
+    else:
+        axes.set_ylim(bottom=-0.04 * views.max())
+    locator = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
+    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.set_title(_title(series.video_id), loc="left", fontsize="medium", parse_math=False)
+    axes.set_title(plural(len(changes), "change"), loc="right", fontsize="small", color="dimgrey")
+
+
+def _extremes(views: NDArray[np.float64]) -> NDArray[np.intp]:
+    """The indexes to draw: of a long series, each stretch's lowest and highest, so that no spike is lost."""
+    if len(views) <= _MOST_POINTS:
+        return np.arange(len(views))
+    edges = pairwise(np.linspace(0, len(views), _MOST_POINTS // 2 + 1).astype(int))
+    return np.unique([start + pick(views[start:stop]) for start, stop in edges for pick in (np.argmin, np.argmax)])
+
+
+def _title(video_id: str) -> str:
+    """Characters that the font lacks are spelled out, since a row of boxes would name no video."""
+    glyphs = get_font(findfont(FontProperties())).get_charmap()
+    title = "".join(letter if ord(letter) in glyphs else ascii(letter)[1:-1] for letter in printable(video_id))
+    half = _LONGEST_TITLE // 2
+    return title if len(title) <= _LONGEST_TITLE else f"{title[:half]}…{title[-half:]}"
