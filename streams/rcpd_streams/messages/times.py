@@ -1,8 +1,7 @@
 """Times as messages spell them, to and from epoch milliseconds."""
 
-import operator
+import re
 from datetime import UTC, datetime, timedelta
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,9 @@ _MILLISECOND = timedelta(milliseconds=1)
 END_OF_TIME_MS = (datetime(9999, 1, 1, tzinfo=UTC) - _EPOCH) // _MILLISECOND
 # A number's size gives its unit. Seconds reach these bounds in the year 5138; the finer units passed them in 1973.
 _SECONDS_BELOW, _MILLISECONDS_BELOW, _MICROSECONDS_BELOW = 10**11, 10**14, 10**17
+_RFC_3339 = re.compile(r"(?P<local>\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?)(Z|[+-]\d\d:\d\d)?")
+_WIDTH = 36  # one more than the longest such text
+_MOST_LAYOUTS = 12
 
 
 def epoch_to_ms(numbers: NDArray[np.int64] | NDArray[np.float64]) -> NDArray[np.int64]:
@@ -64,13 +66,36 @@ def _parse_alike(kind: type, values: list[Any], fallback_ms: NDArray[np.int64]) 
 
 
 def _parse_texts(texts: list[str]) -> NDArray[np.int64]:
-    distinct = list(dict.fromkeys(texts))  # a busy stream spells each second many times
-    try:
-        spans = map(operator.sub, map(datetime.fromisoformat, distinct), repeat(_EPOCH))
-        times_ms = list(map(operator.floordiv, spans, repeat(_MILLISECOND)))
-    except (ValueError, TypeError):  # some text is not a time with a zone
-        times_ms = [-1 if (time_ms := _parse_text(text.strip())) is None else time_ms for text in distinct]
-    return np.fromiter(map(dict(zip(distinct, times_ms, strict=True)).__getitem__, texts), np.int64, len(texts))
+    """A stream spells its times in one way or a few, so all texts that are laid out like one are read in one go."""
+    times_ms = np.full(len(texts), -1)
+    unread = np.arange(len(texts))
+    if (joined := "".join(texts)).isascii() and "\0" not in joined:
+        letters = np.array(texts, f"S{_WIDTH}").view(np.uint8).reshape(-1, _WIDTH)
+        for _ in range(_MOST_LAYOUTS):
+            if not len(unread) or not (model := _RFC_3339.fullmatch(texts[unread[0]])):
+                break
+            alike = _laid_out_like_first(letters, model.end("local"))
+            width = min(model.end("local"), len("2026-01-01T12:00:03.000"))
+            try:
+                local_ms = letters[alike, :width].view(f"S{width}").ravel().astype("M8[ms]").view(np.int64)
+            except ValueError:  # one of them is not in the calendar
+                break
+            if (first_ms := _parse_text(model.string)) is None:
+                break
+            times_ms[unread[alike]] = local_ms + (first_ms - local_ms[0])
+            unread, letters = unread[~alike], letters[~alike]
+    for place in unread.tolist():
+        time_ms = _parse_text(texts[place].strip())
+        times_ms[place] = -1 if time_ms is None else time_ms
+    return times_ms
+
+
+def _laid_out_like_first(letters: NDArray[np.uint8], zone_start: int) -> NDArray[np.bool_]:
+    """The rows that equal the first one, but for the digits before its zone."""
+    first = letters[0]
+    free = (first - ord("0") <= 9) & (np.arange(_WIDTH) < zone_start)
+    differs = letters - np.where(free, np.uint8(ord("0")), first) > np.where(free, np.uint8(9), np.uint8(0))
+    return ~differs.any(axis=1) if differs.any() else np.ones(len(letters), np.bool_)
 
 
 def _parse_text(text: str) -> int | None:

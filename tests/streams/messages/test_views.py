@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from rcpd_streams.messages import views as module
 from rcpd_streams.messages.dead_letters import dead_letter
+from rcpd_streams.messages.times import parse_time
 from rcpd_streams.messages.views import MAX_MESSAGE_BYTES, decode_views
 
 NOON_MS = 1_767_268_803_000  # 2026-01-01T12:00:03Z
@@ -119,6 +120,25 @@ def test_any_bytes_give_in_bulk_what_they_give_alone(batch):
             return error.args[0]
 
     assert outcomes(batch, ("shares",)) == list(map(alone, batch))
+
+
+times = st.from_regex(
+    r"(1969|2024|9999)-[01][0-2]-[0-3][019][T t][0-2][034]:[056]9:[056]0(\.[09]{0,10})?(Z|z|\+00:00|-[02]4:30)?[ \0x]?",
+    fullmatch=True,
+)
+
+
+@settings(derandomize=True, max_examples=200, deadline=None, database=None)
+@given(st.lists(times, max_size=6))
+def test_times_give_in_bulk_what_they_give_alone(texts):
+    def alone(text):
+        try:
+            return ("key", parse_time(text), [1])
+        except ValueError:
+            return "malformed"
+
+    texts = ["2024-02-29T23:59:50Z", "2024-01-10 00:09:00.9-04:30", *texts]
+    assert outcomes([Record(orjson.dumps({"timestamp": text})) for text in texts]) == list(map(alone, texts))
 
 
 def test_a_dead_letter_too_large_for_its_topic_is_cut_and_says_so():
