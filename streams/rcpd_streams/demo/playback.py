@@ -12,7 +12,7 @@ from rcpd_streams.clients.reader import ChangeReader
 from rcpd_streams.clients.sender import ViewSender
 from rcpd_streams.demo.stage import APP_ID, CHANGES_TOPIC, PARTITIONS, REJECTED_TOPIC, VIEWS_TOPIC, Stage
 from rcpd_streams.files.table import ViewTable
-from rcpd_streams.kafka.offsets import end_offset, group_offsets
+from rcpd_streams.kafka.offsets import GroupOffsets, end_offset
 from rcpd_streams.output.records import Record
 from rcpd_streams.terminal import note
 
@@ -27,6 +27,8 @@ def play(stage: Stage, table: ViewTable, settings: Settings) -> Generator[list[R
         cleanup.callback(sender.abandon)
         reader = ChangeReader(cluster, CHANGES_TOPIC, cluster.ensure_topic(CHANGES_TOPIC), from_beginning=True)
         cleanup.callback(reader.close)
+        offsets = GroupOffsets(cluster, APP_ID)
+        cleanup.callback(offsets.close)
 
         def arrivals() -> list[Record]:
             for worker in stage.workers:
@@ -39,7 +41,7 @@ def play(stage: Stage, table: ViewTable, settings: Settings) -> Generator[list[R
         _close_last_interval(sender, table, settings)
         sent = [end_offset(cluster, VIEWS_TOPIC, number) for number in range(PARTITIONS)]
         # Workers report their offsets only after they have published.
-        while [offset or 0 for offset in group_offsets(cluster, APP_ID, VIEWS_TOPIC, range(PARTITIONS))] != sent:
+        while [offset or 0 for offset in offsets.read(VIEWS_TOPIC, range(PARTITIONS))] != sent:
             yield arrivals()
         published = reader.ends()
         while not reader.has_reached(published):

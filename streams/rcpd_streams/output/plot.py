@@ -86,8 +86,8 @@ def _draw_series(axes: Axes, series: Series, changes: list[Record]) -> None:
         when = moments([index_of(change.get("detected_at", change["changed_at"])) for change in own])
         heights = [change["mean_after"] for change in own]
         axes.plot(when, heights, shape, color=colour, markersize=8, markeredgecolor="white", label=direction)
-    if views.max() > 30 * max(float(np.median(views)), 1):  # one burst would flatten all the rest
-        axes.set_yscale("symlog", linthresh=1, linscale=0.4)
+    if views.max() > 20 * max(float(np.median(views)), 1):  # one burst would flatten all the rest
+        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(views[views > 0].min())), linscale=0.4)
         axes.set_ylim(max(0.7 * views.min(), 0), 2 * views.max())
     else:
         axes.set_ylim(bottom=-0.04 * views.max())
