@@ -54,21 +54,21 @@ def measure(broker, folder, videos):
         }
         owner.stop()
         cold = pipeline.start_worker(name="cold")
-        figures["take over from nothing (s)"] = takeover_seconds(cold, videos)
+        figures["take over from nothing (s)"] = takeover_seconds(cold)
         standby = pipeline.start_worker(name="a")  # the first owner's folder is level with the changelog
         pipeline.wait_until_shared(cold, standby)
         assert standby.get("/readyz")[1]["standbys"] == [0]
         cold.stop(signal.SIGKILL)
-        figures["take over from a standby (s)"] = takeover_seconds(standby, videos)
+        figures["take over from a standby (s)"] = takeover_seconds(standby)
         return figures
 
 
-def takeover_seconds(worker, videos):
+def takeover_seconds(worker):
     """From the assignment to the first checkpoint."""
 
     def logged_at(words):
         found = re.search(rf"^(.{{23}}) INFO {words}", worker.log(), re.MULTILINE)
         return found and datetime.fromisoformat(found[1])
 
-    recovered = wait_until(lambda: logged_at(rf"partition 0: recovered {videos} videos"), "the takeover", 300)
+    recovered = wait_until(lambda: logged_at("partition 0: recovered"), "the takeover", 300)
     return (recovered - logged_at(r"assigned partitions \[0\]")).total_seconds()

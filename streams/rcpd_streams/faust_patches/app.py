@@ -1,7 +1,7 @@
 """A Faust app whose partitions recover and run independently, and keep running through a rebalance."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import faust
 from faust.app.base import BootStrategy
@@ -47,7 +47,7 @@ class _Recovery(Service):
     @Service.task
     async def _pass_on_changelog(self) -> None:
         while True:
-            event = await self._app.tables.changelog_queue.get()
+            event = await cast(TableManager, self._app.tables).changelog_queue.get()
             self._app.feed.deliver(event.value)
 
 
@@ -73,6 +73,9 @@ class App(faust.App):
     def __init__(self, app_id: str, feed: Feed, **settings: Any) -> None:
         self.feed = feed
         super().__init__(app_id, TableManager=_TableManager, Table=Table, fixups=[], **settings)
+
+    def store(self, table: str) -> Store:
+        return cast(Store, cast(Table, self.tables[table]).data)
 
     async def failure(self) -> BaseException | None:
         """Wait until the app crashes, and give the reason."""

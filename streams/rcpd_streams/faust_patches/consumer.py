@@ -96,7 +96,8 @@ class Consumer(driver.Consumer):
 
     async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Message]]:
         for fetch in await self._thread.call_thread(self._thread.next_fetches):
-            message = Message(*fetch.tp, next(self._serial_numbers), 0, 0, None, None, None, None)
+            topic, partition = fetch.tp
+            message = Message(topic, partition, next(self._serial_numbers), 0, 0, None, None, None, None)
             message.value, message.generation_id = cast(bytes, fetch), self.app.consumer_generation_id
             yield fetch.tp, message
 

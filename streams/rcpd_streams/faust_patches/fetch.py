@@ -77,8 +77,10 @@ class _LenientBytes(bytearray):
         return super().decode(encoding, errors)
 
 
-class _LenientBatch(_DefaultRecordBatchPy):
+class _LenientBatch(_DefaultRecordBatchPy):  # type: ignore[misc]
     """Kafka stores a header's name even if it is not UTF-8, and aiokafka's own reader gives up on the whole batch."""
+
+    _buffer: bytearray
 
     def __iter__(self) -> Any:
         records = super().__iter__()

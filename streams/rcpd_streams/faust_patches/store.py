@@ -35,7 +35,7 @@ class Store(rocksdb.Store):
         database: rocksdict.Rdict = self._db_for_partition(partition)
         # The changelog is the log. Rows still reach the disk in order, so a crash only makes the copy older.
         options = rocksdict.WriteOptions()
-        options.disable_wal = True
+        options.disable_wal = True  # type: ignore[method-assign,assignment]
         database.set_write_options(options)
         return database
 

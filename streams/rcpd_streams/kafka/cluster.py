@@ -18,6 +18,8 @@ _UNREACHABLE = (KafkaError._TRANSPORT, KafkaError._TIMED_OUT, KafkaError._ALL_BR
 _IN_FLUX = (
     KafkaError.LEADER_NOT_AVAILABLE,
     KafkaError.NOT_LEADER_FOR_PARTITION,
+    KafkaError.FENCED_LEADER_EPOCH,
+    KafkaError.UNKNOWN_LEADER_EPOCH,
     KafkaError.OFFSET_NOT_AVAILABLE,
     KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
     KafkaError.COORDINATOR_NOT_AVAILABLE,
@@ -50,7 +52,11 @@ class Cluster:
     def admin(self) -> AdminClient:
         if self._admin is None:
             self._admin = AdminClient(
-                self.config(socket_timeout_ms=TIMEOUT_SECONDS * 1000, reconnect_backoff_max_ms=1000)
+                self.config(
+                    socket_timeout_ms=TIMEOUT_SECONDS * 1000,
+                    reconnect_backoff_max_ms=1000,
+                    allow_auto_create_topics=False,
+                )
             )
         return self._admin
 

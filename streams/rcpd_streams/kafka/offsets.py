@@ -9,11 +9,11 @@ from rcpd_streams.kafka.cluster import TIMEOUT_SECONDS, Cluster
 
 
 def first_offset(cluster: Cluster, topic: str, partition: int) -> int:
-    return _look_up(cluster, topic, partition, OffsetSpec.earliest())
+    return _look_up(cluster, topic, partition, OffsetSpec.earliest())  # type: ignore[no-untyped-call]
 
 
 def end_offset(cluster: Cluster, topic: str, partition: int) -> int:
-    return _look_up(cluster, topic, partition, OffsetSpec.latest())
+    return _look_up(cluster, topic, partition, OffsetSpec.latest())  # type: ignore[no-untyped-call]
 
 
 def offset_at(cluster: Cluster, topic: str, partition: int, time_ms: int) -> int:
@@ -50,14 +50,9 @@ class GroupOffsets:
 
 
 def _look_up(cluster: Cluster, topic: str, partition: int, spec: OffsetSpec) -> int:
+    admin, request = cluster.admin(), {TopicPartition(topic, partition): spec}
     with cluster.explaining(f"look up the offsets of topic {topic}"):
-        (future,) = (
-            cluster.admin()
-            .list_offsets(
-                {TopicPartition(topic, partition): spec},
-                isolation_level=IsolationLevel.READ_COMMITTED,
-                request_timeout=TIMEOUT_SECONDS,
-            )
-            .values()
-        )
+        admin.list_topics(topic, TIMEOUT_SECONDS)  # or it would keep asking a leader from before a broker's restart
+        committed = IsolationLevel.READ_COMMITTED
+        (future,) = admin.list_offsets(request, isolation_level=committed, request_timeout=TIMEOUT_SECONDS).values()
         return int(future.result().offset)

@@ -95,7 +95,7 @@ def _laid_out_like_first(letters: NDArray[np.uint8], zone_start: int) -> NDArray
     first = letters[0]
     free = (first - ord("0") <= 9) & (np.arange(_WIDTH) < zone_start)
     differs = letters - np.where(free, np.uint8(ord("0")), first) > np.where(free, np.uint8(9), np.uint8(0))
-    return ~differs.any(axis=1) if differs.any() else np.ones(len(letters), np.bool_)
+    return np.asarray(~differs.any(axis=1)) if differs.any() else np.ones(len(letters), np.bool_)
 
 
 def _parse_text(text: str) -> int | None:

@@ -4,10 +4,8 @@ import asyncio
 import logging
 import signal
 from contextlib import suppress
-from typing import cast
 
 from rcpd import DetectorBank
-from rcpd_streams.faust_patches.store import Store
 from rcpd_streams.worker.app import TABLE, build_app
 from rcpd_streams.worker.config import WorkerConfig
 from rcpd_streams.worker.data_folder import locked
@@ -61,7 +59,7 @@ class Worker:
         if self._stopping.is_set():
             return
         log.info("assigned partitions %s, and standby for %s", sorted(owned), sorted(standbys - owned))
-        store = cast(Store, self._app.tables[TABLE].data)
+        store = self._app.store(TABLE)
         for number in (owned | standbys) - self._partitions.keys():
             self._partitions[number] = Partition(
                 number, topics, self._app.feed, store, self._app.consumer.rejoin, self._fail
