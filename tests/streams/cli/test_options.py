@@ -1,0 +1,99 @@
+import json
+import os
+import subprocess
+import sys
+
+import click
+import pytest
+
+from rcpd_streams.cli.options import DURATION, tracking_arguments, tracking_options
+
+
+@pytest.mark.parametrize(
+    ("text", "milliseconds"), [("500ms", 500), ("1.5s", 1500), ("5m", 300_000), ("1w", 604_800_000), ("0", 0)]
+)
+def test_durations_become_milliseconds(text, milliseconds):
+    assert DURATION.convert(text, None, None) == milliseconds
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--interval", "60"], "'60' is not a duration"),
+        (["--interval", "0s"], "interval must be"),
+        (["--interval", "0.5ms"], "whole number of milliseconds"),
+        (["--preset", "adaptive", "--alpha", "0.01"], "--alpha belongs to --preset paper"),
+        (["--preset", "paper", "--alpha", "7"], "--alpha must"),
+        (["--intervall", "1d"], "--interval"),
+        (["--encoding", "hex"], "not a text encoding"),
+        (["--plot", "out.txt"], "must end in .png"),
+        (["--video", "nobody"], "no video 'nobody'"),
+        (["--metric", "likes"], "no column is named likes"),
+    ],
+)
+def test_a_mistake_gets_one_line(rcpd, daily_file, arguments, words):
+    status, out, err = rcpd("detect", daily_file(), *arguments)
+    assert (status != 0, out, len(err.splitlines())) == (True, "", 1)
+    assert words in err
+
+
+def test_the_command_line_beats_variables_which_beat_the_file(rcpd, daily_file, tmp_path, monkeypatch):
+    def days(*arguments):
+        out = rcpd("segment", daily_file(), *arguments).out
+        return json.loads(out.splitlines()[0])["interval_seconds"] // 86_400
+
+    config = tmp_path / "rcpd.toml"
+    config.write_text('interval = "1d"\nformat = "jsonl"\nfrom_beginning = true\n')
+    assert days("--config", config) == 1
+    monkeypatch.setenv("RCPD_CONFIG", str(config))
+    config.write_text(config.read_text() + '[segment]\ninterval = "2d"\n')
+    assert days() == 2
+    monkeypatch.setenv("RCPD_INTERVAL", "3d")
+    assert days() == 3
+    monkeypatch.setenv("RCPD_SEGMENT_INTERVAL", "4d")
+    assert days() == 4
+    assert days("--interval", "5d") == 5
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('intervall = "1d"', "did you mean 'interval'"),
+        ("[detect]\nweb-port = 1", "detect has no option 'web-port'"),
+        ("[wroker]", "did you mean 'worker'"),
+        ("interval = 60", "not a duration"),
+        ('interval = ["1d"]', "takes a single value"),
+        ("interval = 1d", "not valid TOML"),
+    ],
+)
+def test_a_faulty_settings_file_is_refused(rcpd, daily_file, tmp_path, text, words):
+    (tmp_path / "rcpd.toml").write_text(text)
+    status, _, err = rcpd("detect", daily_file(), "--config", tmp_path / "rcpd.toml")
+    assert status != 0
+    assert words in err
+
+
+def test_settings_survive_being_passed_to_another_process():
+    def parse(words):
+        return click.command()(tracking_options(lambda settings: settings)).main(words, standalone_mode=False)
+
+    words = "--interval 5m --preset paper --metric shares --forget-after 1d --statistic ratio --macd-lags 3 9 20"
+    settings = parse(words.split())
+    assert (settings.preset.dimensions, settings.preset.macd_lags) == (2, (3, 9, 20))
+    assert parse(tracking_arguments(settings)) == settings
+
+
+def test_help_lists_the_commands_without_importing_them():
+    command = [sys.executable, "-X", "importtime", "-m", "rcpd_streams", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "segment" in result.stdout
+    assert not [name for name in ("numpy", "faust", "confluent_kafka", "pyarrow") if name in result.stderr]
+
+
+def test_a_closed_pipe_is_quiet(start, daily_file):
+    reading, writing = os.pipe()
+    os.close(reading)
+    process = start("segment", daily_file(), "--interval", "1d", stdout=writing)
+    os.close(writing)
+    process.wait(120)
+    assert [line for line in process.err.read_text().splitlines() if not line.startswith("Segmenting")] == []
