@@ -1,6 +1,7 @@
 """Times as messages spell them, to and from epoch milliseconds."""
 
 import re
+import reprlib
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -31,9 +32,9 @@ def parse_time(value: object) -> int:
     """RFC 3339 text (UTC where it names no zone), or an epoch number, also as text. Raises ValueError otherwise."""
     time_ms = _parse_text(value.strip()) if isinstance(value, str) else _parse_number(value)
     if time_ms is None:
-        raise ValueError(f"{value!r:.80} is neither an RFC 3339 time nor an epoch number")
+        raise ValueError(f"{_brief(value)} is neither an RFC 3339 time nor an epoch number")
     if not 0 <= time_ms < END_OF_TIME_MS:
-        raise ValueError(f"{value!r:.80} is outside the years 1970 to 9998")
+        raise ValueError(f"{_brief(value)} is outside the years 1970 to 9998")
     return time_ms
 
 
@@ -53,6 +54,10 @@ def parse_plain_times(values: list[Any], fallback_ms: NDArray[np.int64]) -> NDAr
 def format_time(time_ms: int) -> str:
     moment = _EPOCH + time_ms * _MILLISECOND
     return moment.isoformat(timespec="milliseconds" if time_ms % 1000 else "seconds").removesuffix("+00:00") + "Z"
+
+
+def _brief(value: object) -> str:
+    return repr(value[:80]) if isinstance(value, str) else reprlib.repr(value)
 
 
 def _parse_alike(kind: type, values: list[Any], fallback_ms: NDArray[np.int64]) -> NDArray[np.int64]:

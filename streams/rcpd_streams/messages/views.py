@@ -1,5 +1,6 @@
 """View messages to a batch of views. Any bytes give a view or a rejection, never an exception."""
 
+import reprlib
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import compress
@@ -126,7 +127,7 @@ def _video_id(field: object, key: bytes | None) -> str:
         except UnicodeDecodeError:
             raise _RejectedError("malformed", "there is no video_id, and the key is not UTF-8") from None
     if isinstance(field, bool) or not isinstance(field, str | int):
-        raise _RejectedError("malformed", f"video_id is {field!r:.80}, not text or a whole number")
+        raise _RejectedError("malformed", f"video_id is {reprlib.repr(field)}, not text or a whole number")
     video_id = str(field)
     if not video_id:
         raise _RejectedError("malformed", "video_id is empty, or missing along with the key")
@@ -153,7 +154,7 @@ def _count(message: dict[str, Any], name: str, default: int) -> int:
     if isinstance(count, str) and count.isascii() and count.isdecimal() and len(count) < 100:
         count = int(count)
     if isinstance(count, bool) or not isinstance(count, int | float) or count < 0 or count % 1:
-        raise _RejectedError("malformed", f"{name} is {count!r:.80}, not a whole number from 0 up")
+        raise _RejectedError("malformed", f"{name} is {reprlib.repr(count)}, not a whole number from 0 up")
     if count > MAX_COUNT:
-        raise _RejectedError("count-too-large", f"{name} is {count!r:.80}; the limit is {MAX_COUNT}")
+        raise _RejectedError("count-too-large", f"{name} is {reprlib.repr(count)}; the limit is {MAX_COUNT}")
     return int(count)

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Callable
 
 import orjson
 from faust.types import TP
@@ -48,7 +49,7 @@ class Owner:
         self._saved_steps = self.tracker.series.steps
         self._checkpoint_due = self._verify_due = 0.0
 
-    def step(self) -> None:
+    def step(self, still_wanted: Callable[[], bool]) -> None:
         """Take in one fetch, or word that there is nothing to fetch, and checkpoint if it is time to."""
         fetch = self._feed.read(self._input, self.next_offset, _POLL_SECONDS)
         if time.monotonic() > self._verify_due:
@@ -62,6 +63,8 @@ class Owner:
             self._feed.ask(self._input, following)
         for records, self.next_offset in fetch.slices(_RECORDS_AT_ONCE):
             self._count(records)
+            if not still_wanted():
+                return
             if self._is_due() and self.next_offset < following:
                 self.checkpoint()
         if following >= fetch.end_offset:

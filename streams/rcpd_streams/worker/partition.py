@@ -96,14 +96,14 @@ class Partition(threading.Thread):
         try:
             with closing(Transactions(self._topics, self.number, self._gave_up)) as transactions:
                 recovery = Recovery(self._topics, self.number, self._feed, copy, transactions)
-                state = recovery.run(lambda: self.role is Role.OWNER)
+                state = recovery.run(self._is_owner)
                 owner = Owner(self._topics, self.number, self._feed, copy, transactions, state)
                 owner.checkpoint()  # puts the settings on record for the other workers
                 self.recovered = True
                 videos, seconds = len(owner.tracker.catalogue), time.monotonic() - started
                 log.info("partition %d: recovered %d videos in %.1f s", self.number, videos, seconds)
-                while self.role is Role.OWNER:
-                    owner.step()
+                while self._is_owner():
+                    owner.step(self._is_owner)
                 # After a reassignment the new owner does this work again; a last checkpoint would only race its claim.
                 if self.role is Role.STOPPED and owner.has_unsaved_work():
                     owner.checkpoint()
@@ -117,6 +117,9 @@ class Partition(threading.Thread):
         if self.role is not Role.STOPPED:
             self._rejoin()
             self._assigned.wait()
+
+    def _is_owner(self) -> bool:
+        return self.role is Role.OWNER
 
     def _gave_up(self) -> bool:
         patience = LAST_CHECKPOINT_SECONDS if self.role is Role.STOPPED and self.recovered else 0

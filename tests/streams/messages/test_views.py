@@ -141,6 +141,14 @@ def test_times_give_in_bulk_what_they_give_alone(texts):
     assert outcomes([Record(orjson.dumps({"timestamp": text})) for text in texts]) == list(map(alone, texts))
 
 
+@pytest.mark.parametrize("field", [b"video_id", b"timestamp", b"views"])
+def test_no_depth_or_length_of_a_field_raises(field):
+    deep = [b"[" * depth + b"]" * depth for depth in range(800, 1100)]
+    long = [spelling % (b"9" * digits) for digits in (2000, 4300, 4301, 9000) for spelling in (b"%s", b'"%s"', b"-%s")]
+    records = [Record(b'{"%s": %s}' % (field, value)) for value in deep + long]
+    assert len(decode_views(records).rejections) == len(records)
+
+
 def test_a_dead_letter_too_large_for_its_topic_is_cut_and_says_so():
     record = Record(b"x" * 30_000)
     (rejection,) = decode_views([record]).rejections

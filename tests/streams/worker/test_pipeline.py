@@ -1,6 +1,7 @@
 """Workers on real Kafka: what goes in, and what comes out."""
 
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -153,6 +154,13 @@ def test_a_signal_checkpoints_and_exits_with_zero(pipeline, number):
     assert worker.stop(number) == 0
     assert sorted(pipeline.committed_offsets()) == [0, 1]
     assert "Traceback" not in worker.log()
+
+
+def test_faust_takes_no_settings_from_the_environment_or_the_folder_name(pipeline):
+    foreign = {"BROKER_URL": "nonsense://", "APP_DATADIR": "/dev/null", "DJANGO_SETTINGS_MODULE": "absent"}
+    worker = pipeline.start_worker(name="{odd} name", env=os.environ | foreign)
+    pipeline.wait_until_shared(worker)
+    assert (worker.data_dir / "state-0.db" / "CURRENT").exists()
 
 
 def test_the_web_port_binds_loopback_and_tells_alive_from_ready(pipeline):
