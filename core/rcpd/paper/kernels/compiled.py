@@ -15,4 +15,5 @@ def entry(signature: object = None) -> Callable[[_Function], _Function]:
 
 def inner(function: _Function) -> _Function:
     """For a function that only kernels call. It needs no wrappers, which take much of the time to compile."""
-    return cast(_Function, njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # missing from numba's stubs
+    return cast(_Function, njit(error_model="numpy", **options)(function))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.paper.kernels.compiled import entry
-from rcpd.paper.kernels.noise import Floats, fit, whitened_norm
+from rcpd.paper.kernels.noise import Flag, Floats, fit, whitened_norm
 
 
 @entry()
@@ -26,7 +26,7 @@ def cusum_peak(samples: Floats) -> tuple[float, int]:
 
 
 @entry()
-def binary_segmentation(samples: Floats, threshold: float, modified: bool) -> tuple[NDArray[np.int64], Floats]:
+def binary_segmentation(samples: Floats, threshold: float, modified: Flag) -> tuple[NDArray[np.int64], Floats]:
     """The first sample of each new level, in order, and the statistic of the last test that each one passed."""
     length = len(samples)
     # The stretches form a linked list, so that splitting one needs neither recursion nor a sort.

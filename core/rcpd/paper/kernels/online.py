@@ -81,6 +81,7 @@ def _describe(
     alarm.threshold = _threshold(progress, settings)
 
 
+_SETTING_TYPES = [from_dtype(np.dtype(kind)) for kind in get_type_hints(Settings).values()]
 _SIGNATURE = types.int64(
     from_dtype(PROGRESS)[:],
     types.float64[:, :],
@@ -89,7 +90,7 @@ _SIGNATURE = types.int64(
     types.float32[:, :, :],
     types.Array(types.float64, 2, "A", readonly=True),
     types.Array(types.boolean, 1, "A", readonly=True),
-    types.NamedTuple([from_dtype(np.dtype(kind)) for kind in get_type_hints(Settings).values()], Settings),
+    types.NamedTuple(_SETTING_TYPES, Settings),  # type: ignore[no-untyped-call]
     from_dtype(ALARM)[:],
 )
 
