@@ -26,7 +26,7 @@ _POLL_SECONDS = 0.1
 _GATHER_SECONDS = 0.02  # once caught up, fewer and larger fetches cost far less
 _RECORDS_AT_ONCE = 10_000
 _CHECKPOINT_SECONDS = 1.0
-_WORK_PER_CHECKPOINT = 5  # in a backlog, work at least this many times as long as the last checkpoint took
+_WORK_PER_CHECKPOINT = 5  # in a backlog, work at least this many times as long as a checkpoint takes
 _VERIFY_SECONDS = 5.0
 _MOST_PENDING = 50_000
 _MOST_PENDING_BYTES = 16 * 2**20
@@ -47,7 +47,7 @@ class Owner:
         self._dead_letter_bytes = 0
         self._saved_offset = -1
         self._saved_steps = self.tracker.series.steps
-        self._checkpoint_due = self._verify_due = 0.0
+        self._saved_at = self._closing_cost_seconds = self._verify_due = 0.0
 
     def step(self, still_wanted: Callable[[], bool]) -> None:
         """Take in one fetch, or word that there is nothing to fetch, and checkpoint if it is time to."""
@@ -69,7 +69,7 @@ class Owner:
                 self.checkpoint()
         if following >= fetch.end_offset:
             self.tracker.idle(fetch.asked_ms)
-        if self._is_due() or (not behind and self.tracker.series.steps != self._saved_steps):
+        if self._is_due() or (not behind and self._has_closed_intervals()):
             self.checkpoint()
         if not behind:
             time.sleep(max(pause_until - time.monotonic(), 0))
@@ -85,23 +85,32 @@ class Owner:
         rows = self._send_rows()
         # 3. Commit. From here on, the changelog holds the new state and consumers see the results.
         changelog_end = self._transactions.commit()
-        # 4. Bring the local copy level with the changelog.
-        self._copy.write(((key.encode(), to_row(block)) for key, block in rows.items()), changelog_end)
-        # 5. Tell lag monitors.
+        # 4. Tell lag monitors.
         self._feed.committed[self._input] = self._saved_offset = self.next_offset
+        # 5. Bring the local copy level with the changelog.
+        self._copy.write(((key.encode(), to_row(block)) for key, block in rows.items()), changelog_end)
+        self._saved_at = time.monotonic()
+        if self._has_closed_intervals():
+            self._closing_cost_seconds = self._saved_at - started
         self._saved_steps = self.tracker.series.steps
-        now = time.monotonic()
-        self._checkpoint_due = now + max(_CHECKPOINT_SECONDS, _WORK_PER_CHECKPOINT * (now - started))
         size = sum(map(len, rows.values()))
-        log.debug("partition %d: checkpoint of %d bytes in %.3f s", self._input.partition, size, now - started)
+        log.debug(
+            "partition %d: checkpoint of %d bytes in %.3f s", self._input.partition, size, self._saved_at - started
+        )
 
     def has_unsaved_work(self) -> bool:
-        return (self.next_offset, self.tracker.series.steps) != (self._saved_offset, self._saved_steps)
+        return self.next_offset != self._saved_offset or self._has_closed_intervals()
+
+    def _has_closed_intervals(self) -> bool:
+        """Then the next checkpoint is a large one, with every detector's state."""
+        return self.tracker.series.steps != self._saved_steps
 
     def _is_due(self) -> bool:
         pending = len(self.tracker.changes) + len(self._dead_letters)
         full = pending > _MOST_PENDING or self._dead_letter_bytes > _MOST_PENDING_BYTES
-        return full or (self.has_unsaved_work() and time.monotonic() > self._checkpoint_due)
+        cost_seconds = self._closing_cost_seconds if self._has_closed_intervals() else 0
+        due = self._saved_at + max(_CHECKPOINT_SECONDS, _WORK_PER_CHECKPOINT * cost_seconds)
+        return full or (self.has_unsaved_work() and time.monotonic() > due)
 
     def _count(self, records: list[Record]) -> None:
         views, places, rejections = decode_views(records, self._config.settings.metrics)
