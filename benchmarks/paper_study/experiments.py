@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Final
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from rcpd import DetectorBank, Paper
 
-STATISTICS: Final = ("standard", "ratio")
+STATISTICS: tuple[Literal["standard", "ratio"], ...] = ("standard", "ratio")
 LENGTH = 600
 _WARM_UP = 100
 
