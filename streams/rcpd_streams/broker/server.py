@@ -88,7 +88,8 @@ class Broker:
             settings = self._write_settings()
             if not (self.data_dir / "topics" / "meta.properties").exists():
                 cluster_id = f"--cluster-id={uuid.uuid4().hex[:21]}A"  # 16 bytes in Base64
-                if self._launch("kafka.tools.StorageTool", "format", cluster_id, "--config", settings).wait():
+                brief = "-XX:TieredStopAtLevel=1"  # it ends before optimised code would pay off
+                if self._launch(brief, "kafka.tools.StorageTool", "format", cluster_id, "--config", settings).wait():
                     raise self._failure("could not prepare its folder")
             self._await_ready(self._launch("kafka.Kafka", settings))
         except BaseException:

@@ -39,7 +39,8 @@ class ChangeReader:
 
     def ends(self) -> list[int]:
         """Past all that has been written so far, transactions that are still open included."""
-        latest = {TopicPartition(self._topic, number): OffsetSpec.latest() for number in self._numbers}
+        end = OffsetSpec.latest()  # type: ignore[no-untyped-call]
+        latest = {TopicPartition(self._topic, number): end for number in self._numbers}
         with self._cluster.explaining(f"look up the offsets of topic {self._topic}"):
             found = self._cluster.admin().list_offsets(
                 latest, isolation_level=IsolationLevel.READ_UNCOMMITTED, request_timeout=TIMEOUT_SECONDS

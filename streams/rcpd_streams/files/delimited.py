@@ -104,8 +104,10 @@ def _in_bulk(text: str, lines: range, header: Header, places: list[int]) -> Bloc
         )
     except (UnicodeEncodeError, pa.ArrowInvalid):
         return None
-    cells = [pc.utf8_trim_whitespace(column.combine_chunks()) for column in table.columns]
-    if len(table) != len(lines) or pc.any(pc.equal(cells[0], "")).as_py():
+    cells = [column.combine_chunks() for column in table.columns]
+    if not text.isascii() or " " in text or "\t" in text:
+        cells = list(map(pc.utf8_trim_whitespace, cells))
+    if len(table) != len(lines) or not pc.min(pc.binary_length(cells[0])).as_py():
         return None
     return Block(np.arange(lines.start, lines.stop), cells)
 

@@ -1,5 +1,6 @@
 """A column of times. What a message may hold is parsed in bulk, and gives the same time as there."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -18,8 +19,9 @@ _SAMPLE_ROWS = 200
 _SERIAL_DAYS = range(32_874, 54_789)  # 1990 to 2049
 _SERIAL_OF_EPOCH = 25_569
 _COMPACT_PATTERNS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-_DECIMAL = r"^\d{1,18}(\.\d+)?$"
+_WHOLE, _DECIMAL = r"^[0-8]?\d{1,18}$", r"^\d{1,18}(\.\d+)?$"
 _DAY, _CLOCK = r"^[12]\d{3}-\d\d-\d\d", r"[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?"
+_ZONED, _ZONELESS = rf"{_DAY}{_CLOCK}(Z|[-+]\d\d:?\d\d)$", rf"{_DAY}({_CLOCK})?$"
 
 _Convert = Callable[[pa.Array], NDArray[np.int64]]
 
@@ -35,9 +37,9 @@ def _from_serial(texts: pa.Array) -> NDArray[np.int64]:
 
 
 _STANDARD: dict[str, _Convert] = {
-    rf"{_DAY}{_CLOCK}(Z|[-+]\d\d:?\d\d)$": _from_iso("UTC"),
-    rf"{_DAY}({_CLOCK})?$": _from_iso(None),
-    r"^[0-8]?\d{1,18}$": lambda texts: epoch_to_ms(texts.cast(pa.int64()).to_numpy()),
+    _ZONED: _from_iso("UTC"),
+    _ZONELESS: _from_iso(None),
+    _WHOLE: lambda texts: epoch_to_ms(texts.cast(pa.int64()).to_numpy()),
     _DECIMAL: lambda texts: epoch_to_ms(texts.cast(pa.float64()).to_numpy()),
 }
 
@@ -71,16 +73,21 @@ def _disguised_dates(cells: pa.ChunkedArray) -> str | None:
 
 
 def _in_bulk(cells: pa.ChunkedArray, forms: dict[str, _Convert]) -> NDArray[np.int64]:
-    parts = []
-    for chunk in cells.chunks:
-        encoded = chunk.dictionary_encode()  # many videos share each time
-        texts = encoded.dictionary
-        times_ms = np.full(len(texts), UNUSABLE)
-        for form, convert in forms.items():
-            if (left := times_ms == UNUSABLE).any():
-                fitting = left & pc.match_substring_regex(texts, form).to_numpy(zero_copy_only=False)
-                with suppress(pa.ArrowInvalid):  # such as 30 February: these get the closer look
-                    times_ms[fitting] = convert(texts.filter(fitting))
-        times_ms[(times_ms < 0) | (times_ms >= END_OF_TIME_MS)] = UNUSABLE
-        parts.append(times_ms[encoded.indices.to_numpy()])
-    return np.concatenate(parts)
+    times_ms = np.concatenate([_convert(chunk, forms) for chunk in cells.chunks if len(chunk)])
+    times_ms[(times_ms < 0) | (times_ms >= END_OF_TIME_MS)] = UNUSABLE
+    return times_ms
+
+
+def _convert(texts: pa.Array, forms: dict[str, _Convert]) -> NDArray[np.int64]:
+    # Mostly all are spelled like the first, and matching each costs more than converting it.
+    first = next((form for form in forms if re.match(form, texts[0].as_py())), None)
+    if first in (_ZONED, _ZONELESS) or (first == _WHOLE and pc.all(pc.ascii_is_decimal(texts)).as_py()):
+        with suppress(pa.ArrowInvalid):
+            return forms[first](texts)
+    times_ms = np.full(len(texts), UNUSABLE)
+    for form, convert in forms.items():
+        if (left := times_ms == UNUSABLE).any():
+            fitting = left & pc.match_substring_regex(texts, form).to_numpy(zero_copy_only=False)
+            with suppress(pa.ArrowInvalid):  # such as 30 February: these get the closer look
+                times_ms[fitting] = convert(texts.filter(fitting))
+    return times_ms
