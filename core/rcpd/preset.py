@@ -53,5 +53,5 @@ class Preset(ABC):
 
     def _identity(self) -> dict[str, Any]:
         """What stored rows must match, as it reads after a trip through JSON."""
-        identity = {"preset": self.name, "dimensions": self.dimensions, **self._layout()}
-        return dict(orjson.loads(orjson.dumps(identity)))
+        identity = {"preset": self.name, "dimensions": self.dimensions, "row_bytes": self._row_type().itemsize}
+        return dict(orjson.loads(orjson.dumps(identity | self._layout())))

@@ -33,6 +33,10 @@ class _Recovery(Service):
         self._app = app
         super().__init__(**kwargs)
 
+    async def on_start(self) -> None:
+        self._app.flow_control.resume()
+        await self._app._fetcher.start()  # before any assignment, since it also brings word of a failure to join
+
     def on_partitions_revoked(self, revoked: set[TP]) -> None:
         """Faust calls this as it stops."""
 
@@ -40,8 +44,6 @@ class _Recovery(Service):
         app = self._app
         roles = app.assignor.assigned_actives(), app.assignor.assigned_standbys()
         app.on_assignment(*({tp.partition for tp in tps} for tps in roles))
-        app.flow_control.resume()
-        await app._fetcher.maybe_start()
         app.on_rebalance_end()
 
     @Service.task

@@ -2,14 +2,13 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
 from contextlib import suppress
-from itertools import count
 from typing import cast
 
 from aiokafka import TopicPartition, errors
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, Message
+from mode import ServiceT
 
 from rcpd_streams.errors import UserError
 from rcpd_streams.faust_patches.feed import Feed
@@ -89,17 +88,19 @@ class ConsumerThread(driver.AIOKafkaConsumerThread):
 
 class Consumer(driver.Consumer):
     _thread: ConsumerThread
-    _serial_numbers = count(1)  # stand in for offsets, since Faust drops a message whose offset goes back
 
     def _new_consumer_thread(self) -> ConsumerThread:
         return ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 
-    async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Message]]:
-        for fetch in await self._thread.call_thread(self._thread.next_fetches):
-            topic, partition = fetch.tp
-            message = Message(topic, partition, next(self._serial_numbers), 0, 0, None, None, None, None)
-            message.value, message.generation_id = cast(bytes, fetch), self.app.consumer_generation_id
-            yield fetch.tp, message
+    async def _drain_messages(self, fetcher: ServiceT) -> None:
+        """Faust's own loop tracks offsets and drops what it takes for a repeat, and starts four tasks a message."""
+        with suppress(asyncio.CancelledError):  # the app is stopping
+            while not fetcher.should_stop:
+                for fetch in await self._thread.call_thread(self._thread.next_fetches):
+                    topic, partition = fetch.tp
+                    message = Message(topic, partition, fetch.offset, 0, 0, None, None, None, None)
+                    message.value, message.generation_id = cast(bytes, fetch), self.app.consumer_generation_id
+                    await self.callback(message)
 
     def rejoin(self) -> None:
         """Ask the group for a fresh assignment. Any thread may call this."""

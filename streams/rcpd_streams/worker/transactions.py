@@ -5,13 +5,15 @@ from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
-from rcpd.tracking.blocks import Block
+from rcpd.tracking.blocks import BLOCK_BYTES, Block
 from rcpd_streams.errors import UserError
 from rcpd_streams.worker.rows import to_row
 from rcpd_streams.worker.topics import BATCH_BYTES, Topics
 
 _PATIENCE_SECONDS = 1.0
 _QUEUE_KILOBYTES = 32 * 1024
+# librdkafka spins on a core while it has a batch ready and five requests in flight, so it never gets a sixth block.
+_UNCONFIRMED_BYTES = 5 * BLOCK_BYTES - 1
 _REFUSALS = (
     KafkaError.TOPIC_AUTHORIZATION_FAILED,
     KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
@@ -31,6 +33,7 @@ class Transactions:
         self._partition = partition
         self._give_up = give_up
         self._last_offset = -1
+        self._unconfirmed_bytes = 0
         largest = min(max(topics.dead_letter_max_bytes, 2**20), _QUEUE_KILOBYTES * 1024 // 2)
         self.max_dead_letter_bytes = min(topics.dead_letter_max_bytes, largest)
         self._producer = Producer(
@@ -39,6 +42,7 @@ class Transactions:
                 partitioner="murmur2_random",
                 batch_size=min(BATCH_BYTES, topics.output_max_bytes // 2, topics.dead_letter_max_bytes // 2),
                 message_max_bytes=largest,
+                linger_ms=0,
                 queue_buffering_max_kbytes=_QUEUE_KILOBYTES,
                 reconnect_backoff_max_ms=1000,
                 retry_backoff_ms=10,
@@ -62,8 +66,11 @@ class Transactions:
                 raise _explain(failure.args[0]) from None
 
     def send_row(self, key: str, block: Block) -> None:
+        while self._unconfirmed_bytes > _UNCONFIRMED_BYTES:
+            self._wait_for_room()
         row = to_row(block)
-        self.send(self._changelog, key.encode(), row, partition=self._partition, on_delivery=self._note_offset)
+        self.send(self._changelog, key.encode(), row, partition=self._partition, on_delivery=self._confirm_row)
+        self._unconfirmed_bytes += len(row)
 
     def commit(self) -> int:
         """Returns the changelog offset that follows the last row."""
@@ -75,7 +82,8 @@ class Transactions:
         self._producer.purge(blocking=False)
         del self._producer
 
-    def _note_offset(self, error: KafkaError | None, message: Message) -> None:
+    def _confirm_row(self, error: KafkaError | None, message: Message) -> None:
+        self._unconfirmed_bytes -= len(message)
         if error is None:
             self._last_offset = max(self._last_offset, message.offset() or 0)
 

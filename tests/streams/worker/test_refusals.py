@@ -116,6 +116,10 @@ def test_a_changelog_that_does_not_fit_is_refused(pipeline, partitions, config, 
     assert complaint in pipeline.start_worker().refusal()
 
 
+def test_a_session_timeout_that_the_broker_does_not_allow_is_named(pipeline):
+    assert "does not allow this --session-timeout" in pipeline.start_worker("--session-timeout", "1d").refusal()
+
+
 def test_a_taken_web_port_is_named(tmp_path, broker):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         options = ["--broker", broker.address, "--data-dir", tmp_path, "--web-port", str(taken.getsockname()[1])]
