@@ -9,20 +9,29 @@ from rcpd.adaptive.state import HARMONICS, Record
 
 _TERMS = 2 * HARMONICS
 _WAVES_OVER_A_PERIOD = np.exp(2j * np.pi * np.outer(np.arange(16) / 16, np.arange(1, HARMONICS + 1))).view(np.float64)
-AGREEMENT_POWER = 2.0
+# No hour or day is taken to be over 50 times as busy or quiet as the mean.
+_MOST_LOG_FACTOR = 4.0
 
 
 @compiled
 def log_factor(cycle: Record, phase: Record) -> float:
     """The log of how busy this interval usually is, against the period's mean."""
-    total: float = -np.float64(cycle.offset)
+    total = -float(cycle.offset)
     for term in range(_TERMS):
         total += cycle.shape[term] * phase.waves[term]
-    return total
+    return min(max(total, -_MOST_LOG_FACTOR), _MOST_LOG_FACTOR)
+
+
+@compiled
+def without_spike(track: Record, views: float, factor: float) -> float:
+    """The views as a cycle should learn them: at most a few times the two counts before."""
+    return float(min(views, 3 * factor * max(track.last, track.second_last) + 5))
 
 
 @compiled
 def observe(cycle: Record, phase: Record, views: float) -> None:
+    if not phase.slots:
+        return
     cycle.slot_views += views
     if not phase.closes_slot:
         return
@@ -47,7 +56,8 @@ def _close_period(cycle: Record) -> None:
         earlier, later = cycle.previous[term] - cycle.shape[term], cycle.current[term] - cycle.shape[term]
         shared += 2 * earlier * later
         total += earlier * earlier + later * later
-    gain = (max(shared, 0.0) / total) ** AGREEMENT_POWER
+    # The agreement is 1 for equal errors. Squared, it is near 0 for noise, and where only one period was odd.
+    gain = (max(shared, 0.0) / total) ** 2
     for term in range(_TERMS):
         cycle.shape[term] += gain * ((cycle.previous[term] + cycle.current[term]) / 2 - cycle.shape[term])
         cycle.previous[term] = cycle.current[term]

@@ -1,64 +1,69 @@
-"""One interval for many series."""
+"""One interval of many series, as machine code that is cached on disk."""
 
-import math
+import hashlib
+import inspect
+from collections.abc import Callable
+from typing import cast
 
+import numba
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from rcpd.adaptive.cycle import log_factor, observe
-from rcpd.adaptive.monitor import monitor, new_level
-from rcpd.adaptive.train import TRAINING, restart, train
-from rcpd.preset import Alarms
+from rcpd.adaptive import calendar, compiled, cycle, direction, monitor, noise, state, step, train
+from rcpd.adaptive.direction import backed_threshold, backing
+from rcpd.adaptive.step import step_cycles, step_track
+from rcpd.preset import ALARM, Alarms
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def advance(
-    tracks: NDArray[np.void],
-    cycles: NDArray[np.void],
-    counts: NDArray[np.float64],
-    active: NDArray[np.bool_],
-    phases: NDArray[np.void],
-    ratio: float,
-    threshold: float,
-    alarms: Alarms,
-) -> int:
-    fired = 0
-    for series in range(len(tracks)):
-        if not active[series]:
-            continue
-        track = tracks[series, 0]
-        factor = math.exp(log_factor(cycles[series, 0], phases[0]) + log_factor(cycles[series, 1], phases[1]))
-        views = min(max(counts[series, 0], 0.0), 1e15)
-        count = views / factor
-        usual = min(views, 3 * factor * max(track.last, track.second_last) + 5)
-        for which in range(2):
-            if phases[which].slots:
-                observe(cycles[series, which], phases[which], usual)
-        direction, after = 0, 0.0
-        if track.age >= TRAINING:
-            monitor(track.rise, track, count, factor, ratio, threshold)
-            monitor(track.fall, track, count, factor, 1 / ratio, threshold)
-            if track.rise.evidence >= threshold:
-                after = new_level(track.rise, track, count, factor)
-                if after >= track.level * ratio:
-                    direction = 1
-            if direction == 0 and track.fall.evidence >= threshold:
-                after = new_level(track.fall, track, count, factor)
-                if after <= track.level / ratio:
-                    direction = -1
-        before = track.level
-        train(track, count, factor, ratio)
-        if direction:
-            run = track.rise if direction > 0 else track.fall
+def _compile() -> Callable[..., int]:
+    parts = (compiled, cycle, direction, monitor, noise, state, step, train)
+    version = hashlib.sha256("".join(map(inspect.getsource, parts)).encode()).hexdigest()
+
+    def advance(
+        tracks: NDArray[np.void],
+        cycles: NDArray[np.void],
+        counts: NDArray[np.float64],
+        active: NDArray[np.bool_],
+        phases: NDArray[np.void],
+        least_ratio: float,
+        threshold: float,
+        alarms: Alarms,
+    ) -> int:
+        """Fill the start of `alarms`, which has room for every series, and return how many fired."""
+        # numba's cache misses edits to other files, but its key includes the variables that a function closes over.
+        _ = version
+        fired = 0
+        for series in range(len(tracks)):
+            if not active[series]:
+                continue
+            daily, weekly = cycles[series, 0], cycles[series, 1]
+            factor = step_cycles(daily, weekly, phases[0], phases[1], tracks[series, 0], counts[series, 0])
             alarm = alarms[fired]
-            alarm.series = series
-            alarm.direction = direction
-            alarm.duration = run.length
-            alarm.mean_before = before
-            alarm.mean_after = after
-            alarm.statistic = run.evidence
-            alarm.threshold = threshold
-            fired += 1
-            restart(track, after, ratio)
-    return fired
+            rise = fall = threshold
+            for other in range(1, tracks.shape[1]):
+                track = tracks[series, other]
+                step_track(track, counts[series, other], factor, least_ratio, threshold, threshold, alarm)
+                if backing(track) > 0:
+                    rise = backed_threshold(threshold)
+                elif backing(track) < 0:
+                    fall = backed_threshold(threshold)
+            if step_track(tracks[series, 0], counts[series, 0], factor, least_ratio, rise, fall, alarm):
+                alarm.series = series
+                fired += 1
+        return fired
+
+    # One signature for any strides and number of dimensions, so that nothing is compiled in mid-stream.
+    signature = numba.int64(
+        numba.from_dtype(state.TRACK)[:, :],
+        numba.from_dtype(state.CYCLE)[:, :],
+        numba.types.Array(numba.float64, 2, "A", readonly=True),
+        numba.types.Array(numba.boolean, 1, "A", readonly=True),
+        numba.from_dtype(calendar.PHASE)[::1],
+        numba.float64,
+        numba.float64,
+        numba.from_dtype(ALARM)[::1],
+    )
+    return cast(Callable[..., int], numba.njit(signature, cache=True, nogil=True, error_model="numpy")(advance))
+
+
+advance = _compile()

@@ -14,21 +14,26 @@ from rcpd.preset import ALARM, Alarms, Preset, Rows
 
 @dataclass(frozen=True, kw_only=True)
 class Adaptive(Preset):
-    """Finds lasting changes in counts of any size, and learns each series' noise and cycles by itself."""
+    """Finds lasting changes in counts of any size, and learns each series' noise and cycles by itself.
+
+    It runs the CUSUM of Page, "Continuous inspection schemes" (1954). Both knobs may change without loss of state.
+
+    >>> from rcpd import Detector
+    >>> detector = Detector(Adaptive())
+    >>> changes = [detector.update(views) for views in [100] * 30 + [400] * 10]
+    >>> [(change.mean_before, change.mean_after) for change in changes if change]
+    [(100.0, 400.0)]
+    """
 
     name: ClassVar[str] = "adaptive"
     dimensions: int = 1
     false_alarm_every: float = field(
         default=10_000.0,
-        metadata={
-            "help": "A video whose popularity does not change raises at most about one alarm in this many intervals."
-        },
+        metadata={"help": "Noise alone should raise at most about one alarm for a video in this many intervals."},
     )
     least_change: float = field(
-        default=0.5,
-        metadata={
-            "help": "The least relative change worth reporting: 0.5 is a rise by half, or the fall that undoes it."
-        },
+        default=0.6,
+        metadata={"help": "The least relative change to report: 0.6 is a rise by 60%, or the fall that undoes it."},
     )
 
     def __post_init__(self) -> None:
@@ -51,7 +56,7 @@ class Adaptive(Preset):
         from rcpd.adaptive.kernel import advance  # numba takes a second to import
 
         alarms = np.empty(len(rows), ALARM)
-        threshold = math.log(self.false_alarm_every) - 2
+        threshold = math.log(self.false_alarm_every)
         now = phases(interval, interval_seconds)
         fired = advance(rows["tracks"], rows["cycles"], counts, active, now, 1.0 + self.least_change, threshold, alarms)
         return alarms[:fired].copy()
