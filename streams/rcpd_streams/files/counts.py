@@ -28,8 +28,8 @@ def parse_counts(cells: pa.ChunkedArray, decimal_mark: str | None, blank: int = 
         return [_parse(text, decimal_mark or ".") if text else blank for text in texts]
 
     plain = pc.and_(pc.ascii_is_decimal(cells), pc.less_equal(pc.binary_length(cells), _SURELY_SMALL_DIGITS))
-    counts = pc.if_else(plain, cells, str(UNUSABLE)).cast(pa.int64()).to_numpy().copy()
-    return fill_in(counts, cells, parse_rest)
+    digits = cells if pc.all(plain).as_py() else pc.if_else(plain, cells, str(UNUSABLE))
+    return fill_in(digits.cast(pa.int64()).to_numpy().copy(), cells, parse_rest)
 
 
 def _refuse_ambiguous_points(texts: list[str]) -> None:

@@ -15,7 +15,7 @@ import pyarrow.csv
 from rcpd_streams.errors import UserError
 from rcpd_streams.files.bad_rows import BadRows
 from rcpd_streams.files.columns import TIMESTAMP, VIDEO_ID, VIEWS, Block, Columns, block_of, join
-from rcpd_streams.files.text import BLOCK_CHARACTERS, NOT_TEXT, is_text
+from rcpd_streams.files.text import BLOCK_CHARACTERS, require_decoded
 
 _SEPARATORS = ",\t;|"
 _MOST_LINES_IN_A_ROW = 1000
@@ -80,11 +80,13 @@ def _candidates(head: Sequence[str]) -> Iterator[Header]:
 def _texts(start: str, rest: IO[str]) -> Iterator[str]:
     """Stretches of whole lines, which don't end inside quotes."""
     while text := start + rest.read(BLOCK_CHARACTERS) + rest.readline():
-        start, more, quotes = "", list[str](), text.count('"')
+        start, more = "", list[str]()
+        quotes = text.count('"') if '"' in text else 0  # a search is far quicker than a count
         while quotes % 2 and len(more) < _MOST_LINES_IN_A_ROW and (line := rest.readline()):
             more.append(line)
             quotes += line.count('"')
-        yield (text + "".join(more)).removesuffix("\n") + "\n"
+        text += "".join(more)
+        yield text if text.endswith("\n") else text + "\n"
 
 
 def _in_bulk(text: str, lines: range, header: Header, places: list[int]) -> Block | None:
@@ -104,10 +106,12 @@ def _in_bulk(text: str, lines: range, header: Header, places: list[int]) -> Bloc
         )
     except (UnicodeEncodeError, pa.ArrowInvalid):
         return None
-    cells = [column.combine_chunks() for column in table.columns]
+    if len(table) != len(lines):
+        return None
+    cells = [column.combine_chunks() if column.num_chunks > 1 else column.chunk(0) for column in table.columns]
     if not text.isascii() or " " in text or "\t" in text:
         cells = list(map(pc.utf8_trim_whitespace, cells))
-    if len(table) != len(lines) or not pc.min(pc.binary_length(cells[0])).as_py():
+    if not pc.min(pc.binary_length(cells[0])).as_py():
         return None
     return Block(np.arange(lines.start, lines.stop), cells)
 
@@ -115,7 +119,6 @@ def _in_bulk(text: str, lines: range, header: Header, places: list[int]) -> Bloc
 def _row_by_row(text: str, lines: range, header: Header, places: list[int], bad: BadRows) -> Block:
     numbers, rows, width = [], [], len(header.names)
     needed = max(max(places), *(place for place, name in enumerate(header.names) if name)) + 1
-    decoded = is_text(text)
     for number, fields in _records(io.StringIO(text).readlines(), lines.start, header.separator, bad):
         if not "".join(fields).strip():
             continue
@@ -123,11 +126,9 @@ def _row_by_row(text: str, lines: range, header: Header, places: list[int], bad:
             bad.add(number, f"not the header's {width} fields", header.separator.join(fields))
             continue
         row = [fields[place].strip() for place in places]
-        if decoded or all(map(is_text, row)):
-            numbers.append(number)
-            rows.append(row)
-        else:
-            bad.add(number, NOT_TEXT)
+        require_decoded("".join(row), number)
+        numbers.append(number)
+        rows.append(row)
     return block_of(numbers, rows, len(places))
 
 

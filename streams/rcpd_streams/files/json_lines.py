@@ -8,7 +8,7 @@ import msgspec
 from rcpd_streams.errors import UserError
 from rcpd_streams.files.bad_rows import BadRows
 from rcpd_streams.files.columns import TIMESTAMP, VIDEO_ID, VIEWS, Columns, block_of, join
-from rcpd_streams.files.text import BLOCK_CHARACTERS, NOT_TEXT, is_text
+from rcpd_streams.files.text import BLOCK_CHARACTERS, require_decoded
 
 
 def is_json(head: Sequence[str]) -> bool:
@@ -43,11 +43,12 @@ def read_json_lines(head: list[str], rest: IO[str], metrics: Sequence[str], bad:
 
 def _decode(line: str, number: int, bad: BadRows) -> dict[str, object] | None:
     try:
-        record = msgspec.json.decode(line)
+        record = msgspec.json.decode(line.rstrip(", \n"))  # lines cut from an array keep their commas
     except (ValueError, RecursionError, msgspec.MsgspecError):
         record = None
     if not isinstance(record, dict):
-        bad.add(number, *(("not a JSON object", line.strip()) if is_text(line) else (NOT_TEXT, None)))
+        require_decoded(line, number)
+        bad.add(number, "not a JSON object", line.strip())
     elif type(record.get(VIDEO_ID, "")) not in (str, int):
         bad.add(number, f"{VIDEO_ID} is neither text nor a whole number", line.strip())
     else:

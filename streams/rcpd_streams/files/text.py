@@ -12,8 +12,7 @@ from typing import IO, Any
 from rcpd_streams.errors import UserError
 
 STANDARD_INPUT = "-"
-NOT_TEXT = "bytes that are not UTF-8 (name the file's encoding with --encoding)"
-BLOCK_CHARACTERS = 2**20
+BLOCK_CHARACTERS = 2**22
 _GZIP = b"\x1f\x8b"
 _MARKS = {  # UTF-32's starts with UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
@@ -33,7 +32,7 @@ _OTHER_FORMATS = {
 
 @contextmanager
 def open_text(path: str, encoding: str | None) -> Iterator[IO[str]]:
-    """Bytes that don't decode come as lone surrogates, so that only their own rows are lost."""
+    """Bytes that don't decode come as lone surrogates, so that they matter only in the columns that are used."""
     with ExitStack() as stack:
         stream: Any = sys.stdin.buffer if path == STANDARD_INPUT else stack.enter_context(open(path, "rb"))
         try:
@@ -53,6 +52,9 @@ def open_text(path: str, encoding: str | None) -> Iterator[IO[str]]:
             raise UserError(f"the text is damaged, or in another encoding ({error})") from None
 
 
-def is_text(text: str) -> bool:
-    """Whether all of it was decoded."""
-    return text.isascii() or not any("\ud800" <= character <= "\udfff" for character in text)
+def require_decoded(text: str, line: int) -> None:
+    """Not just a bad row: with the wrong encoding, every video with an accent in its ID would be left out."""
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise UserError(f"line {line} is in another encoding: name the file's own, as in --encoding cp1252") from None
