@@ -165,7 +165,7 @@ class FaultRun:
 
     def an_owner(self):
         self.settle()
-        return self.random.choice([name for name in sorted(self.workers) if self.workers[name].recovered_partitions()])
+        return self.pick()
 
     def freeze(self):
         """Until the others have taken its partitions, and so fenced it."""
@@ -194,8 +194,6 @@ class FaultRun:
         folder = self.stop(name, signal.SIGTERM)
         if step == "changelog-half-read":
             shutil.rmtree(folder)
-        if len(self.workers) == 2:  # a third worker is not sure to be given a partition
-            self.stop(self.pick(), signal.SIGTERM)
         trigger_file(folder).write_text(step)
         self.start(name)
         self.await_death(name)

@@ -12,7 +12,7 @@ from tests.support.traffic import MINUTE_MS, START_MS
 VIDEOS = 300
 LIFETIME = 400  # intervals, after which an ID is replaced, so that videos are forgotten and slots used again
 INTERVALS_PER_BATCH = 3
-PAUSE_SECONDS = 0.25
+PAUSE_SECONDS = 0.4
 
 
 class Source(threading.Thread):

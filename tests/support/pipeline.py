@@ -98,7 +98,7 @@ class Pipeline:
 
         def shared():
             owned = [worker.recovered_partitions() for worker in workers]
-            if None in owned or max(map(len, owned)) > -(-self.partitions // len(workers)):
+            if None in owned or max(map(len, owned)) > min(map(len, owned)) + 1:
                 return False
             return sorted(number for numbers in owned for number in numbers) == list(range(self.partitions))
 

@@ -5,13 +5,17 @@ from typing import Any, cast
 
 import faust
 from faust.app.base import BootStrategy
+from faust.assignor import partition_assignor
 from faust.tables import TableManager
 from faust.types import TP, Message
 from mode import Service
 
+from rcpd_streams.faust_patches.assignor import EvenAssignor
 from rcpd_streams.faust_patches.consumer import Consumer, Transport
 from rcpd_streams.faust_patches.feed import Feed
 from rcpd_streams.faust_patches.store import Store
+
+partition_assignor.CopartitionedAssignor = EvenAssignor  # type: ignore[attr-defined,assignment]
 
 
 class WholeFetches(faust.Schema[Any, Any]):

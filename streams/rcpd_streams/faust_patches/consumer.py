@@ -5,7 +5,8 @@ import logging
 from contextlib import suppress
 from typing import cast
 
-from aiokafka import TopicPartition, errors
+from aiokafka import errors
+from aiokafka.protocol.commit import OffsetCommitRequest
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, Message
 from mode import ServiceT
@@ -77,12 +78,16 @@ class ConsumerThread(driver.AIOKafkaConsumerThread):
             await self._report_offsets()
 
     async def _report_offsets(self) -> None:
-        assigned = self.assignment()
+        """Sent by hand, and dropped if it fails. On a failed commit Faust crashes, and aiokafka starts a rebalance."""
+        assigned, coordinator = self.assignment(), self._ensure_consumer()._coordinator
         offsets = {tp: offset for tp, offset in self._feed.committed.copy().items() if tp in assigned}
-        if offsets != self._reported:
-            # Faust's own commit crashes the app on an error. These offsets are only a report, so the next one will do.
-            with suppress(errors.KafkaError):
-                await self._ensure_consumer().commit({TopicPartition(*tp): offsets[tp] for tp in offsets})
+        if not offsets or offsets == self._reported or self.app.rebalancing:
+            return
+        topics = [(next(iter(offsets)).topic, [(tp.partition, offset, "") for tp, offset in offsets.items()])]
+        request = OffsetCommitRequest(coordinator.group_id, coordinator.generation, coordinator.member_id, -1, topics)
+        with suppress(errors.KafkaError):
+            response = await coordinator._send_req(request)
+            if not any(error_code for _, partitions in response.topics for _, error_code in partitions):
                 self._reported = offsets
 
 

@@ -1,5 +1,6 @@
 """Workers on real Kafka: what goes in, and what comes out."""
 
+import itertools
 import json
 import os
 import shutil
@@ -161,6 +162,21 @@ def test_faust_takes_no_settings_from_the_environment_or_the_folder_name(pipelin
     worker = pipeline.start_worker(name="{odd} name", env=os.environ | foreign)
     pipeline.wait_until_shared(worker)
     assert (worker.data_dir / "state-0.db" / "CURRENT").exists()
+
+
+def test_a_third_worker_gets_its_share_in_few_rebalances_while_views_flow(pipeline):
+    pipeline.partitions = 4
+    producer, minutes, workers = pipeline.producer(), itertools.count(), []
+
+    def flow_until_shared():
+        pipeline.close_intervals(START_MS + next(minutes) * MINUTE_MS, producer)
+        return all(worker.recovered_partitions() for worker in workers)
+
+    for name in "abc":
+        workers.append(pipeline.start_worker("--session-timeout", "30s", name=name))
+        wait_until(flow_until_shared, "every worker to own a partition")
+    pipeline.wait_until_drained()
+    assert workers[0].log().count("assigned partitions") <= 6
 
 
 def test_the_web_port_binds_loopback_and_tells_alive_from_ready(pipeline):
