@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,7 @@ PHASE = np.dtype(
 )
 
 
+@lru_cache(maxsize=4096)  # partitions and single detectors pass through the same intervals
 def phases(interval: int, interval_seconds: float) -> NDArray[np.void]:
     """The daily cycle, measured in hourly slots, and the weekly one, in daily slots."""
     cycles = ((_DAY, _HOUR), (_WEEK, _DAY))

@@ -29,12 +29,13 @@ def without_spike(track: Record, views: float, factor: float) -> float:
 
 
 @compiled
-def observe(cycle: Record, phase: Record, views: float) -> None:
+def observe(cycle: Record, phase: Record, views: float) -> float:
+    """Learn from one interval. Returns the amplitude by which the shape moved, which is 0 until a period ends."""
     if not phase.slots:
-        return
+        return 0.0
     cycle.slot_views += views
     if not phase.closes_slot:
-        return
+        return 0.0
     slot = math.log(cycle.slot_views + 1.0)
     # A series starts in mid-slot, so its first whole step is from the second slot to the third.
     if cycle.slots >= 2:
@@ -43,13 +44,14 @@ def observe(cycle: Record, phase: Record, views: float) -> None:
     cycle.last_slot = slot
     cycle.slot_views = 0
     cycle.slots += 1
-    if cycle.slots >= phase.slots + 2:
-        _close_period(cycle)
-        cycle.slots = 2
+    if cycle.slots < phase.slots + 2:
+        return 0.0
+    cycle.slots = 2
+    return _close_period(cycle)
 
 
 @compiled
-def _close_period(cycle: Record) -> None:
+def _close_period(cycle: Record) -> float:
     """Move the shape toward the last two periods, as far as they agree on how it is wrong."""
     shared, total = 0.0, 1e-6
     for term in range(_TERMS):
@@ -58,8 +60,11 @@ def _close_period(cycle: Record) -> None:
         total += earlier * earlier + later * later
     # The agreement is 1 for equal errors. Squared, it is near 0 for noise, and where only one period was odd.
     gain = (max(shared, 0.0) / total) ** 2
+    moved = 0.0
     for term in range(_TERMS):
-        cycle.shape[term] += gain * ((cycle.previous[term] + cycle.current[term]) / 2 - cycle.shape[term])
+        move = gain * ((cycle.previous[term] + cycle.current[term]) / 2 - cycle.shape[term])
+        moved += move * move
+        cycle.shape[term] += move
         cycle.previous[term] = cycle.current[term]
         cycle.current[term] = 0
     factors = 0.0
@@ -69,3 +74,4 @@ def _close_period(cycle: Record) -> None:
             height += cycle.shape[term] * _WAVES_OVER_A_PERIOD[point, term]
         factors += math.exp(height)
     cycle.offset = math.log(factors / len(_WAVES_OVER_A_PERIOD))
+    return math.sqrt(moved)

@@ -7,6 +7,8 @@ from rcpd.adaptive.state import LEAST_LEVEL, Record
 
 # An alarm in shares, likes or comments backs the same change in views until its level is this old.
 BACKING_AGE = 16
+# Below this many views an interval, a few zeros in a row are common and don't mean silence.
+FEW_VIEWS = 5.0
 
 
 @compiled
@@ -32,6 +34,8 @@ def decide(
             return 1, after
     if track.fall.evidence >= fall_threshold:
         after = _new_level(track, track.fall, count, factor)
+        if after == 0 and track.fall.level_before * factor < FEW_VIEWS:
+            after = min(track.fall.mean, 1 / factor)
         if after <= track.fall.level_before / least_ratio:
             return -1, after
     return 0, 0.0

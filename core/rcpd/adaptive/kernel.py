@@ -14,6 +14,9 @@ from rcpd.adaptive.direction import backed_threshold, backing
 from rcpd.adaptive.step import step_cycles, step_track
 from rcpd.preset import ALARM, Alarms
 
+# Two short loops over rows that stay in the processor's cache overlap their waits better than one long loop.
+_BLOCK = 64
+
 
 def _compile() -> Callable[..., int]:
     parts = (compiled, cycle, direction, monitor, noise, state, step, train)
@@ -33,23 +36,28 @@ def _compile() -> Callable[..., int]:
         # numba's cache misses edits to other files, but its key includes the variables that a function closes over.
         _ = version
         fired = 0
-        for series in range(len(tracks)):
-            if not active[series]:
-                continue
-            daily, weekly = cycles[series, 0], cycles[series, 1]
-            factor = step_cycles(daily, weekly, phases[0], phases[1], tracks[series, 0], counts[series, 0])
-            alarm = alarms[fired]
-            rise = fall = threshold
-            for other in range(1, tracks.shape[1]):
-                track = tracks[series, other]
-                step_track(track, counts[series, other], factor, least_ratio, threshold, threshold, alarm)
-                if backing(track) > 0:
-                    rise = backed_threshold(threshold)
-                elif backing(track) < 0:
-                    fall = backed_threshold(threshold)
-            if step_track(tracks[series, 0], counts[series, 0], factor, least_ratio, rise, fall, alarm):
-                alarm.series = series
-                fired += 1
+        factors = np.empty(_BLOCK)
+        for start in range(0, len(tracks), _BLOCK):
+            block = range(start, min(start + _BLOCK, len(tracks)))
+            for series in block:
+                if active[series]:
+                    daily, weekly, views = cycles[series, 0], cycles[series, 1], tracks[series, 0]
+                    factors[series - start] = step_cycles(daily, weekly, phases[0], phases[1], views, counts[series, 0])
+            for series in block:
+                if not active[series]:
+                    continue
+                factor, alarm = factors[series - start], alarms[fired]
+                rise = fall = threshold
+                for dimension in range(1, tracks.shape[1]):
+                    other = tracks[series, dimension]
+                    step_track(other, counts[series, dimension], factor, least_ratio, threshold, threshold, alarm)
+                    if backing(other) > 0:
+                        rise = backed_threshold(threshold)
+                    elif backing(other) < 0:
+                        fall = backed_threshold(threshold)
+                if step_track(tracks[series, 0], counts[series, 0], factor, least_ratio, rise, fall, alarm):
+                    alarm.series = series
+                    fired += 1
         return fired
 
     # One signature for any strides and number of dimensions, so that nothing is compiled in mid-stream.

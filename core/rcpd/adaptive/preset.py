@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
@@ -39,9 +40,9 @@ class Adaptive(Preset):
     def __post_init__(self) -> None:
         if not isinstance(self.dimensions, int) or self.dimensions < 1:
             raise ValueError(f"dimensions must be a whole number of at least 1, not {self.dimensions!r}")
-        if not 100 <= self.false_alarm_every <= 1e15:
+        if not isinstance(self.false_alarm_every, Real) or not 100 <= self.false_alarm_every <= 1e15:
             raise ValueError(f"false_alarm_every must be from 100 to 1e15 intervals, not {self.false_alarm_every!r}")
-        if not 0.01 <= self.least_change <= 100:
+        if not isinstance(self.least_change, Real) or not 0.01 <= self.least_change <= 100:
             raise ValueError(f"least_change must be from 0.01 to 100, not {self.least_change!r}")
 
     def _row_type(self) -> np.dtype[np.void]:

@@ -7,10 +7,12 @@ from rcpd.adaptive.cycle import log_factor, observe, without_spike
 from rcpd.adaptive.direction import decide
 from rcpd.adaptive.monitor import monitor
 from rcpd.adaptive.state import Record
-from rcpd.adaptive.train import TRAINING_LENGTH, restart, train
+from rcpd.adaptive.train import TRAINING_LENGTH, loosen, restart, train
 
 # Far above any real count, and low enough that nothing overflows the state's 32-bit floats.
 _MOST_COUNT = 1e15
+# A shape that moves by more than this is a newly found cycle, and the last alarm may have been its peak or trough.
+_NEW_CYCLE = 0.25
 
 
 @compiled
@@ -18,8 +20,9 @@ def step_cycles(daily: Record, weekly: Record, day: Record, week: Record, track:
     """Learn from the views, and return how busy this interval usually is against the mean."""
     factor = math.exp(log_factor(daily, day) + log_factor(weekly, week))
     usual = without_spike(track, _in_range(views), factor)
-    observe(daily, day, usual)
-    observe(weekly, week, usual)
+    moved = observe(daily, day, usual) + observe(weekly, week, usual)
+    if moved > _NEW_CYCLE:
+        loosen(track, 1 + moved)
     return factor
 
 

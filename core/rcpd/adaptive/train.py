@@ -45,6 +45,15 @@ def restart(track: Record, before: float, after: float, factor: float, least_rat
     _tether(track, factor, least_ratio)
     if after > before:
         track.lowest = max(track.lowest, min(after, max(before, LEAST_LEVEL) * least_ratio**WAY_BACK))
+    elif after * factor <= 1:
+        track.lowest = 0  # what is left may die away without a second down
+
+
+@compiled
+def loosen(track: Record, ratio: float) -> None:
+    """Let training move the level further without an alarm."""
+    track.lowest /= ratio
+    track.highest *= ratio
 
 
 @compiled

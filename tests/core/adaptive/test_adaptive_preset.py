@@ -1,0 +1,59 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from rcpd import Adaptive
+
+
+def wild_counts(intervals, *shape):
+    """Levels from none to absurd, each held for 15 intervals."""
+    rng = np.random.default_rng(3)
+    levels = rng.choice([0, 0, -5, 1e-30, 0.05, 3, 1e3, 1e9, 1e300], (intervals // 15, *shape))
+    return np.repeat(levels, 15, axis=0) * rng.exponential(size=(intervals, *shape))
+
+
+def test_a_row_is_small():
+    assert Adaptive()._row_type().itemsize <= 256
+    assert Adaptive(dimensions=4)._row_type().itemsize <= 512
+
+
+def test_knobs_can_change_without_losing_state():
+    assert Adaptive(false_alarm_every=1e6, least_change=2)._layout() == Adaptive()._layout()
+    assert Adaptive(dimensions=2)._layout() != Adaptive()._layout()
+
+
+@pytest.mark.parametrize("name", ["dimensions", "false_alarm_every", "least_change"])
+@pytest.mark.parametrize("value", [0, -1, float("nan"), float("inf"), "many", None])
+def test_a_bad_value_names_its_field(name, value):
+    with pytest.raises(ValueError, match=name):
+        Adaptive(**{name: value})
+
+
+def test_importing_the_preset_loads_no_compiler():
+    code = "import sys, rcpd.adaptive.preset; print({'numba', 'scipy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("interval_seconds", [1, 60, 3600, 25_200, 43_200, 86_400, 172_800, 604_800])
+def test_any_counts_give_finite_alarms_that_agree_with_their_direction(interval_seconds):
+    preset = Adaptive(dimensions=2)
+    rows, everyone = np.zeros(50, preset._row_type()), np.ones(50, bool)
+    counts = wild_counts(900, 50, 2)
+    alarms = np.concatenate([preset._advance(rows, c, everyone, at, interval_seconds) for at, c in enumerate(counts)])
+    assert len(alarms) > 100
+    assert np.isfinite(np.array(alarms.tolist())).all()
+    assert (np.sign(alarms["mean_after"] - alarms["mean_before"]) == alarms["direction"]).all()
+    assert (alarms["duration"] >= 1).all()
+    assert all(np.isfinite(rows["tracks"][name]).all() for name in ("level", "jitter", "wander", "smoothed"))
+
+
+def test_rows_end_bit_for_bit_the_same_however_they_are_batched():
+    preset = Adaptive()
+    together, apart = np.zeros((2, 9), preset._row_type())
+    for interval, counts in enumerate(wild_counts(300, 9, 1)):
+        whole = preset._advance(together, counts, np.ones(9, bool), interval, 3600)
+        parts = [preset._advance(apart, counts, np.arange(9) // 3 == part, interval, 3600) for part in range(3)]
+        assert whole.tobytes() == np.concatenate(parts).tobytes()
+    assert together.tobytes() == apart.tobytes()

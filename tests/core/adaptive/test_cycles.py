@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+from rcpd import Adaptive, DetectorBank
+from tests.core.adaptive.traffic import detect, noisy, share_with
+
+DAY = 86_400
+WEEKDAYS = np.array([1, 0.9, 0.9, 1, 1.3, 2.6, 2.4])
+
+
+def daily_rate(days, interval_seconds):
+    angle = 2 * np.pi * np.arange(days * DAY // interval_seconds) * interval_seconds / DAY
+    return 500 * np.exp(0.8 * np.sin(angle) + 0.2 * np.sin(2 * angle + 1))
+
+
+@pytest.mark.parametrize("interval_seconds", [60, 420, 3600])
+def test_a_daily_cycle_is_quiet_from_the_fourth_day(interval_seconds):
+    found = detect(noisy(daily_rate(6, interval_seconds)), interval_seconds)
+    assert share_with(found, since=3 * DAY // interval_seconds) >= 0.9
+
+
+@pytest.mark.parametrize("hour", [6, 18])
+def test_a_change_at_peak_or_trough_reports_the_mean_over_a_day(hour):
+    rate, start = daily_rate(8, 900), (6 * 24 + hour) * 4
+    mean = rate.mean()
+    rate[start:] *= 3
+    found = detect(noisy(rate), 900)
+    assert share_with(found, "up", since=start) >= 0.95
+    assert np.median([changes[-1].mean_after for changes in found]) == pytest.approx(3 * mean, rel=0.1)
+
+
+def test_a_weekly_cycle_is_learned_from_daily_counts():
+    rate = 1000 * np.tile(WEEKDAYS, 30)
+    rate[140:] *= 2.2
+    found = detect(noisy(rate, shape=200), DAY)
+    assert share_with(found, "up", since=28) >= 0.95
+    # Four weekdays raised it. Without the cycle they would put the new level a third lower.
+    assert np.median([changes[-1].mean_after for changes in found]) == pytest.approx(rate[140:].mean(), rel=0.1)
+
+
+def test_hourly_counts_learn_the_day_and_the_week_together():
+    rate = daily_rate(56, 3600) * np.repeat(np.tile(WEEKDAYS, 8), 24)
+    assert share_with(detect(noisy(rate), 3600), since=28 * 24) >= 0.9
+
+
+def test_one_odd_day_is_not_learned_as_a_cycle():
+    rate = np.full(6 * 96, 300.0)
+    rate[30:70] *= 8
+    assert share_with(detect(noisy(rate), 900), since=96) == 1
+
+
+def test_the_cycle_keeps_its_phase_over_an_outage():
+    counts = noisy(daily_rate(10, 900))
+    bank, alarms = DetectorBank(Adaptive(), counts.shape[1], 900), 0
+    for interval in [*range(6 * 96), *range(6 * 96 + 45, len(counts))]:
+        bank.interval = interval
+        fired = bank.advance(counts[interval])
+        alarms += len(fired) * (interval >= 6 * 96)
+    assert alarms == 0
