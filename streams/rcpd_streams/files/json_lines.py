@@ -43,7 +43,7 @@ def read_json_lines(head: list[str], rest: IO[str], metrics: Sequence[str], bad:
 
 def _decode(line: str, number: int, bad: BadRows) -> dict[str, object] | None:
     try:
-        record = msgspec.json.decode(line.rstrip(", \n"))  # lines cut from an array keep their commas
+        record = msgspec.json.decode(line)
     except (ValueError, RecursionError, msgspec.MsgspecError):
         record = None
     if not isinstance(record, dict):

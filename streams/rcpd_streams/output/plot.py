@@ -51,7 +51,7 @@ def draw(table: ViewTable, interval_ms: int, videos: Sequence[str], changes: Ite
     panels = list(table.series(videos, interval_ms))
     if not panels:
         raise UserError("there is nothing to plot: every count is 0")
-    columns = 1 if len(panels) <= 4 else 2
+    columns = 1 if len(panels) <= 6 else 2
     rows = -(-len(panels) // columns)
     figure = Figure(figsize=(13, 1.6 + 2.1 * rows), layout="constrained")
     for place, series in enumerate(panels, 1):
