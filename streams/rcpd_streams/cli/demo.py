@@ -40,7 +40,7 @@ def _play_generated(settings: Settings, seed: int) -> None:
     if board.first_interval < 0:
         raise click.UsageError("--interval is too long: the generated traffic would start before 1970")
     with (
-        running_stage(tracking_arguments(settings)) as stage,
+        running_stage(settings.preset, tracking_arguments(settings)) as stage,
         closing(play(stage, board.table(), settings)) as playback,
     ):
         span = f"{len(traffic.counts)} intervals of {spell_duration(settings.interval_ms)}"
@@ -54,7 +54,10 @@ def _play_generated(settings: Settings, seed: int) -> None:
 def _play_file(settings: Settings, source: Source) -> None:
     table, count = source.read(settings.metrics), 0
     warn_of_short_interval(table, settings.interval_ms)
-    with running_stage(tracking_arguments(settings)) as stage, closing(play(stage, table, settings)) as playback:
+    with (
+        running_stage(settings.preset, tracking_arguments(settings)) as stage,
+        closing(play(stage, table, settings)) as playback,
+    ):
         note(f"Playing {plural(len(table), 'row')} of {plural(len(table.video_ids), 'video')}, sped up.")
         printer = RecordPrinter("table", CHANGE_FIELDS)
         for changes in playback:

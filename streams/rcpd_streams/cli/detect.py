@@ -15,6 +15,7 @@ from rcpd_streams.files.table import ViewTable
 from rcpd_streams.messages.change_points import to_message
 from rcpd_streams.output.records import CHANGE_FIELDS, RecordPrinter
 from rcpd_streams.terminal import note, plural, progress
+from rcpd_streams.warm_up import warming_up
 
 
 @click.command()
@@ -28,7 +29,8 @@ def command(source: Source, settings: Settings, output_format: str, plot: Path |
 
     FILE is CSV, TSV or JSON Lines with video_id, timestamp and, if any, views. It may be gzipped; - is standard input.
     """
-    table = source.read(settings.metrics)
+    with warming_up(settings.preset):
+        table = source.read(settings.metrics)
     chosen = chosen_videos(table, videos)
     warn_of_short_interval(table, settings.interval_ms)
     wanted = set(chosen)  # all videos are tracked even so, because together they tell an outage from a fall

@@ -42,7 +42,7 @@ from rcpd_streams.worker.config import WorkerConfig
 @click.option(
     "--data-dir",
     type=click.Path(file_okay=False, path_type=Path),
-    default="rcpd-data",
+    default="rcpd-data/worker",
     help="This worker's own folder for RocksDB.",
 )
 @click.option("--web-host", default="127.0.0.1", help="The address that the web port binds.")

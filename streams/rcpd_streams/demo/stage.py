@@ -12,12 +12,14 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from rcpd.preset import Preset
 from rcpd_streams.broker import Broker, jar_paths
 from rcpd_streams.errors import UserError
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.ports import LOOPBACK, free_port
 from rcpd_streams.processes import spawn
 from rcpd_streams.terminal import note
+from rcpd_streams.warm_up import warming_up
 
 APP_ID, VIEWS_TOPIC, CHANGES_TOPIC, REJECTED_TOPIC = "demo", "views", "change-points", "views-rejected"
 PARTITIONS = 2
@@ -53,7 +55,7 @@ class Stage(NamedTuple):
 
 
 @contextmanager
-def running_stage(worker_options: Sequence[str]) -> Iterator[Stage]:
+def running_stage(preset: Preset, worker_options: Sequence[str]) -> Iterator[Stage]:
     """Nothing here is worth keeping, so at the end the processes are killed and the folder is removed."""
     jars = jar_paths()
     with ExitStack() as cleanup:
@@ -61,7 +63,8 @@ def running_stage(worker_options: Sequence[str]) -> Iterator[Stage]:
         broker = Broker(free_port(), folder / "kafka", jars=jars)
         cleanup.callback(broker.kill)
         note("Starting Kafka.")
-        broker.start()
+        with warming_up(preset):  # so that the workers find it compiled
+            broker.start()
         note(f"Kafka is ready at {broker.address}. Starting {_WORKERS} workers.")
         workers = []
         for number in range(1, _WORKERS + 1):

@@ -4,7 +4,10 @@ import csv
 import io
 import re
 import unicodedata
+from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import starmap
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -19,6 +22,7 @@ from rcpd_streams.files.text import BLOCK_CHARACTERS, require_decoded
 
 _SEPARATORS = ",\t;|"
 _MOST_LINES_IN_A_ROW = 1000
+_THREADS = 2
 
 
 class Header(NamedTuple):
@@ -58,10 +62,19 @@ def read_delimited(header: Header, head: Sequence[str], rest: IO[str], metrics: 
             problem = f"{count} columns are" if count else "no column is"
             raise UserError(f"{problem} named {name}: line {header.line} has {', '.join(header.names):.200}")
     places = [header.places(name)[0] for name in names]
+
+    def finish(text: str, lines: range, bulk: Future[Block | None]) -> Block:
+        return bulk.result() or _row_by_row(text, lines, header, places, bad)
+
     blocks, line = [], header.line + 1
-    for text in _texts("".join(head[header.line :]), rest):
-        lines = range(line, line := line + text.count("\n"))
-        blocks.append(_in_bulk(text, lines, header, places) or _row_by_row(text, lines, header, places, bad))
+    parsing: deque[tuple[str, range, Future[Block | None]]] = deque()
+    with ThreadPoolExecutor(_THREADS) as pool:  # Arrow works without the interpreter's lock
+        for text in _texts("".join(head[header.line :]), rest):
+            lines = range(line, line := line + text.count("\n"))
+            parsing.append((text, lines, pool.submit(_in_bulk, text, lines, header, places)))
+            if len(parsing) > _THREADS:
+                blocks.append(finish(*parsing.popleft()))
+        blocks += starmap(finish, parsing)
     return join(names, blocks, notes)
 
 

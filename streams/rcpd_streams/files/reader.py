@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from itertools import compress, islice
 from typing import NamedTuple
 
@@ -66,10 +67,12 @@ def _check(
                 bad.add(line, f"{name} {problem if text else 'is empty'}", text)
             good[faulty] = False
 
-    video_ids, videos = _video_ids(*distinct(cells[VIDEO_ID]))
+    with ThreadPoolExecutor(1) as pool:
+        parsing_times = pool.submit(parse_times, cells[TIMESTAMP], spelling.time_format, notes)
+        video_ids, videos = _video_ids(*distinct(cells[VIDEO_ID]))
     unfit = np.array([not 0 < len(video_id.encode()) <= MAX_ID_BYTES for video_id in video_ids])
     reject(unfit[videos], VIDEO_ID, f"is longer than {MAX_ID_BYTES} bytes")
-    times_ms = parse_times(cells[TIMESTAMP], spelling.time_format, notes)
+    times_ms = parsing_times.result()
     reject(times_ms == UNUSABLE, TIMESTAMP, "is not a time from 1970 on (--time-format names other spellings)")
     reject(times_ms > latest_ms, TIMESTAMP, "is in the future")
     counts = np.ones((len(lines), 1 + len(metrics)))

@@ -5,7 +5,7 @@ import logging
 import signal
 from contextlib import suppress
 
-from rcpd import DetectorBank
+from rcpd_streams.warm_up import warm_up
 from rcpd_streams.worker.app import TABLE, build_app
 from rcpd_streams.worker.config import WorkerConfig
 from rcpd_streams.worker.data_folder import locked
@@ -45,9 +45,7 @@ class Worker:
         config = self._config
         try:
             topics = await asyncio.to_thread(prepare_topics, config)
-            # Compiling the detector takes seconds the first time; no partition should wait for that.
-            preset = config.settings.preset
-            await asyncio.to_thread(DetectorBank(preset).advance, [[0] * preset.dimensions])
+            await asyncio.to_thread(warm_up, config.settings.preset)  # before joining, so that no partition waits
             self._app.on_assignment = lambda owned, standbys: self._assign(topics, owned, standbys)
             log.info("joining app %s; health at http://%s:%d/readyz", config.app_id, config.web_host, config.web_port)
             await self._app.start()

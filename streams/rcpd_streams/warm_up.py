@@ -1,0 +1,20 @@
+"""Loads the compiled detector ahead of its use. That takes a second, and several more the first time on a machine."""
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+from rcpd import DetectorBank
+from rcpd.preset import Preset
+
+
+def warm_up(preset: Preset) -> None:
+    DetectorBank(preset).advance([[0] * preset.dimensions])
+
+
+@contextmanager
+def warming_up(preset: Preset) -> Iterator[None]:
+    """Warms up beside the block's own work."""
+    with ThreadPoolExecutor(1) as pool:  # waits at the end even after an error: exiting in mid-compile can crash
+        pool.submit(warm_up, preset)
+        yield
