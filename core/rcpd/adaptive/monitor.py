@@ -3,14 +3,12 @@
 import math
 
 from rcpd.adaptive.compiled import compiled
-from rcpd.adaptive.noise import long_run_variance
+from rcpd.adaptive.noise import CORRELATED, long_run_variance
 from rcpd.adaptive.state import LEAST_LEVEL, MEMORY, Record
 
 # Real counts have heavy tails, so no interval gives more evidence than this: odds of 20 to 1.
 MOST_EVIDENCE = 3.0
-# Where wander exceeds jitter by more than this, bursts span several intervals, and each one counts for less...
-CORRELATED = 2.0
-# ...down to this share.
+# On a correlated series a burst spans several intervals, so each counts for less, down to this share.
 LEAST_SHARE = 0.65
 
 

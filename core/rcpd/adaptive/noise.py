@@ -18,6 +18,11 @@ OUTLIER = 3.0
 SMOOTHING = 0.3
 # Wander beyond a scatter of 35% is not noise. It is the popularity moving, which is what users want to hear of.
 MOST_WANDER = 0.12
+# A series is correlated where wander is over this many times jitter.
+CORRELATED = 2.0
+# Wide scatter is skewed, and robust estimates read it too low. On independent counts, each unit of jitter beyond
+# Poisson's raises the variance by this share.
+HEAVY_TAIL = 0.25
 
 
 @compiled
@@ -34,8 +39,16 @@ def deviation(track: Record, mean: float, factor: float) -> float:
 @compiled
 def long_run_variance(track: Record, mean: float, factor: float) -> float:
     """What each interval adds to the variance of a sum of counts. Correlation makes it more than one count's."""
-    scale: float = max(track.jitter, min(track.wander, MOST_WANDER / TYPICAL_DISPERSION))
+    independence = min(max(CORRELATED - track.wander / track.jitter, 0.0), 1.0)
+    jitter = track.jitter * (1 + HEAVY_TAIL * independence * track.jitter * _excess_share(mean, factor))
+    scale: float = max(jitter, min(track.wander, MOST_WANDER / TYPICAL_DISPERSION))
     return max(mean / factor, scale * _typical_variance(mean, factor))
+
+
+@compiled
+def _excess_share(mean: float, factor: float) -> float:
+    """The part of typical variance that is not Poisson's."""
+    return TYPICAL_DISPERSION * mean * mean / _typical_variance(mean, factor)
 
 
 @compiled

@@ -10,7 +10,7 @@ def alarms_per_10_000(counts, **knobs):
 
 
 @pytest.mark.parametrize("level", [0.05, 0.5, 5, 500, 5e6])
-@pytest.mark.parametrize("shape", [10, 100])
+@pytest.mark.parametrize("shape", [5, 100])
 def test_steady_traffic_stays_within_the_false_alarm_knob(level, shape):
     assert alarms_per_10_000(noisy(steps((level, 2000)), shape)) <= 1
 
