@@ -43,7 +43,7 @@ def measure(broker, folder, videos):
                 pipeline.wait_until_drained()
                 closings.append(time.monotonic() - started)
         beats = [float(at) for at in re.findall(r"heartbeat ([\d.]+)", owner.log())]
-        written = int(re.findall(r"checkpoint of (\d+) bytes", owner.log())[-1])
+        written = max(map(int, re.findall(r"checkpoint of (\d+) bytes", owner.log())[-TIMED:]))
         figures = {
             "close and commit an interval, median (s)": np.median(closings[1:]),
             "close and commit an interval, worst (s)": max(closings[1:]),

@@ -76,7 +76,7 @@ def main():
     everyone = [*WORKERS, *PEER_COMMANDS]
     parser = argparse.ArgumentParser(description="Views a second: rcpd beside its peers.")
     parser.add_argument("--views", type=int, default=10_000_000)
-    parser.add_argument("--seconds", type=float, default=25, help="the longest that one contender is timed for")
+    parser.add_argument("--seconds", type=float, default=40, help="the longest that one contender is timed for")
     parser.add_argument("--only", nargs="+", choices=everyone[1:], default=everyone[1:], help="beside one worker")
     parser.add_argument("--times", nargs="+", choices=["numeric", "rfc3339"], default=["numeric", "rfc3339"])
     arguments = parser.parse_args()

@@ -37,7 +37,10 @@ public class WindowedSum {
         settings.put("application.id", arguments[1]);
         settings.put("state.dir", arguments[3]);
         settings.put("processing.guarantee", "exactly_once_v2");
-        settings.put("commit.interval.ms", "1000");
+        // Far above the defaults, which would have it write nearly every update.
+        settings.put("commit.interval.ms", "5000");
+        settings.put("producer.transaction.timeout.ms", "60000");
+        settings.put("statestore.cache.max.bytes", "134217728");
         Serde<JsonNode> views = Serdes.serdeFrom((topic, view) -> view.toString().getBytes(), WindowedSum::parse);
         StreamsBuilder builder = new StreamsBuilder();
         builder.stream(arguments[2], Consumed.with(Serdes.String(), views)

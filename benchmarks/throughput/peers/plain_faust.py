@@ -4,6 +4,8 @@ import sys
 
 import faust
 
+from rcpd_streams.ports import free_port
+
 broker, group, topic, folder = sys.argv[1:]
 app = faust.App(group, broker=f"kafka://{broker}", store="rocksdb://", datadir=folder, broker_commit_interval=1)
 counts = app.Table("counts", default=int, partitions=4)
@@ -15,5 +17,5 @@ async def count(views):
         counts[view["video_id"]] += view.get("views", 1)
 
 
-sys.argv[1:] = ["worker", "--without-web", "--web-bind", "127.0.0.1", "--web-port", "0"]
+sys.argv[1:] = ["worker", "--without-web", "--web-bind", "127.0.0.1", "--web-port", str(free_port())]
 app.main()

@@ -17,7 +17,6 @@ app = Application(
     consumer_group=group,
     auto_offset_reset="earliest",
     processing_guarantee="exactly-once",
-    commit_interval=1.0,
     state_dir=folder,
 )
 views = app.dataframe(app.topic(topic, timestamp_extractor=event_time)).apply(lambda view: view.get("views", 1))
