@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import struct
 from functools import lru_cache
 
 import numpy as np
@@ -19,29 +20,37 @@ PHASE = np.dtype(
         ("weights", np.float64, (2 * HARMONICS,)),  # what a step between two slots adds to each coefficient
     ]
 )
+_PACKED = struct.Struct(f"2q{4 * HARMONICS}d")
 
 
-@lru_cache(maxsize=4096)  # partitions and single detectors pass through the same intervals
 def phases(interval: int, interval_seconds: float) -> NDArray[np.void]:
     """The daily cycle, measured in hourly slots, and the weekly one, in daily slots."""
-    cycles = ((_DAY, _HOUR), (_WEEK, _DAY))
-    return np.array([_phase(interval, interval_seconds, *cycle) for cycle in cycles], PHASE)
+    daily, weekly = _phase(interval, interval_seconds, _DAY, _HOUR), _phase(interval, interval_seconds, _WEEK, _DAY)
+    return np.frombuffer(bytearray(daily + weekly), PHASE)
 
 
-def _phase(
-    interval: int, interval_seconds: float, period_seconds: int, slot_seconds: int
-) -> tuple[int, bool, list[float], list[float]]:
+def _phase(interval: int, interval_seconds: float, period_seconds: int, slot_seconds: int) -> bytes:
+    slots, slot_length, gains = _cycle(interval_seconds, period_seconds, slot_seconds)
+    angle = 2 * math.pi * (interval * interval_seconds % period_seconds) / period_seconds
+    waves, weights = [0.0] * (2 * HARMONICS), [0.0] * (2 * HARMONICS)
+    for harmonic, gain in enumerate(gains, 1):
+        wave = cmath.exp(1j * harmonic * angle)
+        weight = wave * gain
+        pair = slice(2 * harmonic - 2, 2 * harmonic)
+        waves[pair], weights[pair] = (wave.real, wave.imag), (weight.real, weight.imag)
+    return _PACKED.pack(slots if slots > 1 else 0, (interval + 1) % slot_length == 0, *waves, *weights)
+
+
+@lru_cache
+def _cycle(interval_seconds: float, period_seconds: int, slot_seconds: int) -> tuple[int, int, list[complex]]:
+    """The slots in a period, the intervals in a slot, and what turns each harmonic's wave into its weight."""
     slot_length = max(1, round(slot_seconds / interval_seconds))
     slots = round(period_seconds / (slot_length * interval_seconds))
     turn = 2 * math.pi * interval_seconds / period_seconds
-    angle = 2 * math.pi * (interval * interval_seconds % period_seconds) / period_seconds
-    waves, weights = [0.0] * (2 * HARMONICS), [0.0] * (2 * HARMONICS)
+    gains = []
     for harmonic in range(1, min(HARMONICS, slots // 2) + 1):
-        wave = cmath.exp(1j * harmonic * angle)
-        mid_slot = wave * cmath.exp(-0.5j * harmonic * turn * (slot_length - 1))
+        to_mid_slot = cmath.exp(-0.5j * harmonic * turn * (slot_length - 1))
         # Summation by parts turns the Fourier sum over levels into one over steps, in which a steady trend cancels.
-        weight = mid_slot / (1 - cmath.exp(1j * harmonic * turn * slot_length))
-        weight *= (1 if 2 * harmonic == slots else 2) / slots
-        pair = slice(2 * harmonic - 2, 2 * harmonic)
-        waves[pair], weights[pair] = (wave.real, wave.imag), (weight.real, weight.imag)
-    return slots if slots > 1 else 0, (interval + 1) % slot_length == 0, waves, weights
+        gain = to_mid_slot / (1 - cmath.exp(1j * harmonic * turn * slot_length))
+        gains.append(gain * (1 if 2 * harmonic == slots else 2) / slots)
+    return slots, slot_length, gains

@@ -1,10 +1,14 @@
 """Which video has which slot in a partition's arrays."""
 
 import heapq
+from collections.abc import Sequence
 from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
+
+from rcpd.tracking.packing import int64_array
+from rcpd.tracking.views import CodedIds
 
 NO_SLOT = -1
 IDS_PER_BLOCK = 512  # so that a block of the longest IDs stays under Kafka's 1 MB
@@ -17,6 +21,9 @@ class Catalogue:
         self._slots: dict[str, int] = {}
         self._free: list[int] = []
         self._max_videos = max_videos
+        self._coded_names: list[str] = []
+        self._slot_by_code: NDArray[np.int64] = np.zeros(0, np.int64)
+        self._code_by_slot: dict[int, int] = {}
 
     def __len__(self) -> int:
         return len(self._slots)
@@ -26,9 +33,11 @@ class Catalogue:
         self._slots = {video_id: slot for slot, video_id in enumerate(video_ids) if video_id}
         self._free = [slot for slot, video_id in enumerate(video_ids) if not video_id]
 
-    def slots(self, video_ids: list[str]) -> NDArray[np.int64]:
+    def slots(self, video_ids: Sequence[str]) -> NDArray[np.int64]:
         """Each video's slot. A new video gets the lowest free one, or NO_SLOT if the partition is full."""
-        slots = np.fromiter(map(self._slots.get, video_ids, repeat(NO_SLOT)), np.int64, len(video_ids))
+        if isinstance(video_ids, CodedIds):
+            return self._coded_slots(video_ids)
+        slots = int64_array(map(self._slots.get, video_ids, repeat(NO_SLOT)), len(video_ids))
         unknown = np.flatnonzero(slots == NO_SLOT)
         if len(unknown):
             slots[unknown] = [self._admit(video_ids[index]) for index in unknown.tolist()]
@@ -39,7 +48,20 @@ class Catalogue:
             del self._slots[self.video_ids[slot]]
             self.video_ids[slot] = ""
             heapq.heappush(self._free, slot)
+            if slot in self._code_by_slot:
+                self._slot_by_code[self._code_by_slot.pop(slot)] = NO_SLOT
             self.changed_blocks.add(slot // IDS_PER_BLOCK)
+
+    def _coded_slots(self, video_ids: CodedIds) -> NDArray[np.int64]:
+        if video_ids.names is not self._coded_names:
+            self._coded_names, self._code_by_slot = video_ids.names, {}
+            self._slot_by_code = np.full(len(video_ids.names), NO_SLOT)
+        slots = self._slot_by_code.take(video_ids.codes)
+        unknown = dict.fromkeys(video_ids.codes[slots == NO_SLOT].tolist())
+        for code in unknown:
+            self._slot_by_code[code] = slot = self._admit(video_ids.names[code])
+            self._code_by_slot[slot] = code
+        return self._slot_by_code.take(video_ids.codes) if unknown else slots
 
     def _admit(self, video_id: str) -> int:
         if video_id in self._slots:

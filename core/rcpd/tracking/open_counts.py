@@ -1,5 +1,7 @@
 """The counts of the intervals that are still open."""
 
+from typing import cast
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -45,22 +47,27 @@ class OpenCounts:
 
     def totals(self, interval: int, slots: int) -> NDArray[np.float64]:
         """One interval's counts, as (slots, dimensions)."""
-        self._settle()
-        inside = self._journal["interval"] == interval
-        return _sum_by(self._journal["slot"][inside], self._journal["counts"][inside], slots)
+        inside, _ = self._split(interval)
+        return _sum_by(inside["slot"], inside["counts"], slots)
 
     def drop(self, interval: int) -> NDArray[np.int32]:
         """Remove an interval, and return the slots that it mentioned."""
-        self._settle()
-        inside = self._journal["interval"] == interval
-        slots: NDArray[np.int32] = self._journal["slot"][inside]
-        self._journal = self._journal.compress(~inside)
-        self._merged_length = min(self._merged_length, len(self._journal))
-        return slots
+        inside, rest = self._split(interval)
+        self._journal = self._join([rest])  # a copy, which frees the interval's memory
+        self._merged_length = min(self._merged_length, len(rest))
+        return cast(NDArray[np.int32], inside["slot"])
 
     def mentions(self, slots: NDArray[np.int64]) -> NDArray[np.bool_]:
         self._settle()
         return np.isin(slots, self._journal["slot"])
+
+    def _split(self, interval: int) -> tuple[NDArray[np.void], NDArray[np.void]]:
+        self._settle()
+        inside = self._journal["interval"] == interval
+        length = np.count_nonzero(inside)
+        if inside[:length].all():  # as with ordered input
+            return self._journal[:length], self._journal[length:]
+        return self._journal.compress(inside), self._journal.compress(~inside)
 
     def _settle(self) -> None:
         if self._fresh:

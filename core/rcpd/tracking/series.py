@@ -43,8 +43,9 @@ class Series:
         return alarms, expired
 
     def not_running(self, slots: NDArray[np.int64]) -> NDArray[np.int64]:
-        known = slots[slots < len(self.rows)]
-        return np.concatenate([known[self.last_viewed[known] == 0], slots[slots >= len(self.rows)]])
+        if not len(self.rows):
+            return slots
+        return slots.compress((self.last_viewed.take(slots, mode="clip") == 0) | (slots >= len(self.rows)))
 
     def _revive(self, starting: NDArray[np.int64], video_ids: list[str]) -> None:
         if len(starting):

@@ -97,6 +97,10 @@ class Tracker:
             video_ids = list(compress(video_ids, accepted.tolist()))
         slots = self.catalogue.slots(video_ids)
         placed = slots != NO_SLOT
+        if placed.all() and accepted.all():
+            whole = slice(start, start + len(slots))
+            self.open_counts.add(intervals[whole], slots, views.counts[whole])
+            return []
         self.open_counts.add(intervals[indexes[placed]], slots[placed], views.counts[indexes[placed]])
         detail = f"the partition already holds {self.settings.max_videos} videos"
         return [Rejection(index, "too-many-videos", detail) for index in indexes[~placed].tolist()]

@@ -1,6 +1,8 @@
 """A batch of views, their limits, and why one may be turned away."""
 
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +11,28 @@ MAX_ID_BYTES = 1024  # in UTF-8
 MAX_COUNT = 10**12  # counts are whole numbers, so sums are exact in any order
 
 
+@dataclass(frozen=True)
+class CodedIds(Sequence[str]):
+    """IDs as places in a list of names, as a file has them. Then no view needs a look-up by its text."""
+
+    names: list[str]
+    codes: NDArray[np.int32]
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self.names.__getitem__, self.codes.tolist())
+
+    def __getitem__(self, place: Any) -> Any:
+        codes = self.codes[place]
+        return CodedIds(self.names, codes) if isinstance(place, slice) else self.names[codes]
+
+
 class Views(NamedTuple):
     """Views in order of arrival. IDs are not empty, and counts are whole numbers from 0 to MAX_COUNT."""
 
-    video_ids: list[str]
+    video_ids: Sequence[str]
     times_ms: NDArray[np.int64]  # (views,)
     counts: NDArray[np.float64]  # (views, dimensions)
     sent_ms: NDArray[np.int64] | None = None  # the producer's own stamps, where there are any

@@ -1,5 +1,7 @@
 """The `rcpd` command. Each subcommand is the module of its name, and is imported only when it is asked for."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -48,6 +50,10 @@ def rcpd() -> None:
 
 
 def main() -> NoReturn:
+    # Imports, records and rows make objects by the million, and hardly any cycles.
+    gc.set_threshold(50_000, 50, 100)
+    atexit.register(gc.freeze)  # spares the last collection
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and no matrix here is large
     try:
         status = rcpd.main(prog_name="rcpd", standalone_mode=False)
         sys.stdout.flush()

@@ -71,7 +71,7 @@ def _check(
         parsing_times = pool.submit(parse_times, cells[TIMESTAMP], spelling.time_format, notes)
         video_ids, videos = _video_ids(*distinct(cells[VIDEO_ID]))
     unfit = np.array([not 0 < len(video_id.encode()) <= MAX_ID_BYTES for video_id in video_ids])
-    reject(unfit[videos], VIDEO_ID, f"is longer than {MAX_ID_BYTES} bytes")
+    reject(unfit.take(videos), VIDEO_ID, f"is longer than {MAX_ID_BYTES} bytes")
     times_ms = parsing_times.result()
     reject(times_ms == UNUSABLE, TIMESTAMP, "is not a time from 1970 on (--time-format names other spellings)")
     reject(times_ms > latest_ms, TIMESTAMP, "is in the future")
@@ -82,6 +82,8 @@ def _check(
             reject(counts[:, column] == UNUSABLE, name, f"is not a whole number from 0 to {MAX_COUNT:,}")
     cells.clear()  # most of the memory
 
+    if good.all() and (times_ms[1:] >= times_ms[:-1]).all():
+        return ViewTable(video_ids, videos, times_ms, counts)
     rows = np.flatnonzero(good)
     if not len(rows):
         return None
@@ -96,4 +98,4 @@ def _video_ids(texts: list[str], places: NDArray[np.int32]) -> tuple[list[str], 
     """An accent that is stored apart from its letter, as macOS does, makes no other video."""
     numbers: dict[str, int] = {}
     merged = [numbers.setdefault(unicodedata.normalize("NFC", text), len(numbers)) for text in texts]
-    return list(numbers), np.array(merged, np.int32)[places]
+    return list(numbers), places if len(numbers) == len(texts) else np.array(merged, np.int32)[places]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.tracking.views import Views
+from rcpd.tracking.views import CodedIds, Views
 from rcpd_streams.errors import UserError
 from rcpd_streams.messages.times import format_time
 
@@ -36,10 +36,9 @@ class ViewTable:
         return len(self.times_ms)
 
     def batches(self, size: int = 100_000) -> Iterator[Views]:
-        names = np.array(self.video_ids, object)
         for start in range(0, len(self), size):
             rows = slice(start, start + size)
-            yield Views(names[self.videos[rows]].tolist(), self.times_ms[rows], self.counts[rows])
+            yield Views(CodedIds(self.video_ids, self.videos[rows]), self.times_ms[rows], self.counts[rows])
 
     def period_ms(self) -> int:
         """The step that all times are multiples of apart, or 0 where too few times tell."""

@@ -73,7 +73,10 @@ def _disguised_dates(cells: pa.ChunkedArray) -> str | None:
 
 
 def _in_bulk(cells: pa.ChunkedArray, forms: dict[str, _Convert]) -> NDArray[np.int64]:
-    times_ms = np.concatenate([_convert(chunk, forms) for chunk in cells.chunks if len(chunk)])
+    # A file in time order spells the same time for many rows on end.
+    runs = (pc.run_end_encode(chunk) for chunk in cells.chunks if len(chunk))
+    parts = [_convert(run.values, forms).repeat(np.diff(run.run_ends.to_numpy(), prepend=0)) for run in runs]
+    times_ms = np.concatenate(parts)
     times_ms[(times_ms < 0) | (times_ms >= END_OF_TIME_MS)] = UNUSABLE
     return times_ms
 

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rcpd.tracking.packing import int64_array
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 END_OF_TIME_MS = (datetime(9999, 1, 1, tzinfo=UTC) - _EPOCH) // _MILLISECOND
@@ -64,7 +66,7 @@ def _parse_alike(kind: type, values: list[Any], fallback_ms: NDArray[np.int64]) 
     if kind is str:
         return _parse_texts(values)
     if kind is int or kind is float:
-        numbers = np.array(values, kind)
+        numbers = int64_array(values, len(values)) if kind is int else np.array(values)
         usable = (numbers >= 0) & (numbers < float(2**63))
         return np.where(usable, epoch_to_ms(np.where(usable, numbers, 0)), -1)
     return fallback_ms

@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from rcpd.tracking.packing import int64_array
 from rcpd.tracking.views import MAX_COUNT, MAX_ID_BYTES, Rejection, Views
 from rcpd_streams.messages.times import END_OF_TIME_MS, parse_plain_times, parse_time
 
@@ -43,7 +44,7 @@ def decode_views(records: Sequence[Record], metrics: tuple[str, ...] = ()) -> De
     """Plain messages are read in bulk. Whatever that can't vouch for is read again alone, by `_decode_one`."""
     size = len(records)
     values = [record.value or b"" for record in records]
-    sent_ms = np.array([record.timestamp or -1 for record in records], np.int64)
+    sent_ms = int64_array([record.timestamp or -1 for record in records], size)
     decode, doubtful, count_fields = _plain_decoder(metrics)
     messages: list[Any] = []
     unread = iter(values)
@@ -55,7 +56,7 @@ def decode_views(records: Sequence[Record], metrics: tuple[str, ...] = ()) -> De
 
     counts = np.empty((size, len(count_fields)))
     for column, field in enumerate(count_fields):
-        counts[:, column] = np.fromiter(map(field, messages), np.int64, size)
+        counts[:, column] = int64_array(map(field, messages), size)
     times_ms = parse_plain_times([message.timestamp for message in messages], sent_ms)
     plain = (counts[:, 0] >= 0) & (times_ms >= 0)
     if max(map(len, values), default=0) > MAX_MESSAGE_BYTES:

@@ -1,7 +1,6 @@
 """The worker as a process: its log, its event loop and its exit."""
 
 import asyncio
-import gc
 import logging
 import os
 import signal
@@ -19,8 +18,6 @@ def run_worker(config: WorkerConfig, verbose: bool) -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM):  # until the worker takes over, there is nothing to save
         signal.signal(number, lambda *_: os._exit(0))
     _set_up_logging(verbose)
-    # Each record is a short-lived object, and a full collection walks every video's ID.
-    gc.set_threshold(50_000, 50, 100)
     status = 0
     try:
         # Not asyncio.run: it would wait for threads that are themselves waiting for a broker that is down.

@@ -6,6 +6,7 @@ import pytest
 from rcpd import Adaptive, Detector, Paper
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.tracker import Tracker
+from rcpd.tracking.views import CodedIds
 from tests.support.traffic import FAR_FUTURE_MS, MINUTE_MS, START_MS, as_views, shifting_rows
 
 both_presets = pytest.mark.parametrize("preset", [Adaptive(), Paper()], ids=lambda preset: preset.name)
@@ -64,6 +65,16 @@ def test_batch_sizes_change_nothing_even_for_disordered_input(seed):
     assert {reason for _, reason in expected} == {"late", "too-many-videos"}
     assert rejected == expected
     assert pieces.take_changes() == whole.take_changes() != []
+
+
+def test_ids_given_as_codes_change_nothing_as_slots_are_reused():
+    rows = [(f"{video}/{time // MINUTE_MS // 50 % 3}", time, views) for video, time, views in shifting_rows(20, 400)]
+    names, codes = np.unique([row[0] for row in rows], return_inverse=True)
+    views = as_views(rows)
+    coded = views._replace(video_ids=CodedIds(names.tolist(), codes))
+    by_text, by_code = (new_tracker(forget_after_ms=15 * MINUTE_MS, max_videos=35) for _ in range(2))
+    assert by_code.add(coded, FAR_FUTURE_MS) == by_text.add(views, FAR_FUTURE_MS) != []
+    assert by_code.take_changes() == by_text.take_changes() != []
 
 
 def test_an_interval_closes_when_the_clock_reaches_its_end_plus_the_grace():
