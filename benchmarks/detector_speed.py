@@ -1,6 +1,6 @@
 """Time the detectors alone, on one core: python benchmarks/detector_speed.py
 
-Times are this process's CPU time, so other work on the machine disturbs them little. Exits 1 where a goal is missed.
+Times are this thread's CPU time, so other work on the machine disturbs them little. Exits 1 where a goal is missed.
 """
 
 import math
@@ -39,9 +39,9 @@ def bank_seconds(preset: Preset, videos: int, intervals: int) -> float:
     bank = DetectorBank(preset, videos, interval_seconds=300)
     times = []
     for counts in traffic(videos, WARM_UP_INTERVALS + intervals):
-        start = time.process_time()
+        start = time.thread_time()
         bank.advance(counts)
-        times.append(time.process_time() - start)
+        times.append(time.thread_time() - start)
     return float(np.mean(times[WARM_UP_INTERVALS:]))
 
 
@@ -51,10 +51,10 @@ def page_hinkley_seconds(videos: int, intervals: int) -> float:
     times = []
     for counts in traffic(videos, WARM_UP_INTERVALS + intervals):
         values = [math.log1p(count) for count in counts]
-        start = time.process_time()
+        start = time.thread_time()
         for detector, value in zip(detectors, values, strict=True):
             detector.update(value)
-        times.append(time.process_time() - start)
+        times.append(time.thread_time() - start)
     return float(np.mean(times[WARM_UP_INTERVALS:]))
 
 

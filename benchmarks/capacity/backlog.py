@@ -14,7 +14,7 @@ VIDEOS, VIEWED_EACH_INTERVAL = 1000, 20
 def run(broker, folder):
     for days in (3, 30):
         rng = np.random.default_rng(1)
-        with Pipeline(broker.address, folder, 1) as pipeline:
+        with Pipeline(broker.address, folder, 1, ["--interval", "1m"]) as pipeline:
             producer = bulk_producer(pipeline)
             for interval in range(days * 1440):
                 viewed = rng.integers(0, VIDEOS, VIEWED_EACH_INTERVAL)
