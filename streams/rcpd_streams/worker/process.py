@@ -1,10 +1,13 @@
 """The worker as a process: its log, its event loop and its exit."""
 
 import asyncio
+import ctypes
 import logging
 import os
 import signal
 import sys
+import threading
+import time
 from typing import NoReturn
 
 from rcpd_streams.errors import UserError
@@ -13,11 +16,14 @@ from rcpd_streams.worker.config import WorkerConfig
 
 log = logging.getLogger(__name__)
 
+_TRIM_SECONDS = 5
+
 
 def run_worker(config: WorkerConfig, verbose: bool) -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM):  # until the worker takes over, there is nothing to save
         signal.signal(number, lambda *_: os._exit(0))
     _set_up_logging(verbose)
+    threading.Thread(target=_keep_returning_freed_memory, daemon=True).start()
     status = 0
     try:
         # Not asyncio.run: it would wait for threads that are themselves waiting for a broker that is down.
@@ -36,6 +42,13 @@ async def _run(config: WorkerConfig) -> None:
     from rcpd_streams.worker.worker import Worker
 
     await Worker(config).run()
+
+
+def _keep_returning_freed_memory() -> None:
+    """glibc keeps the holes that large buffers leave in its heaps, so resident memory would creep up."""
+    while trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        time.sleep(_TRIM_SECONDS)
+        trim(0)
 
 
 def _set_up_logging(verbose: bool) -> None:

@@ -15,12 +15,13 @@ import pytest
 from rcpd import Adaptive, Paper
 from rcpd.tracking.settings import Settings
 from rcpd_streams.messages.times import parse_time
-from tests.support.pipeline import RCPD
+from tests.support.pipeline import RCPD, REPOSITORY
 from tests.support.traffic import MINUTE_MS, START_MS, by_time, expected_messages, shifting_rows
 from tests.support.waiting import wait_until
 
 pytestmark = pytest.mark.kafka
 SETTINGS = Settings(MINUTE_MS, Adaptive())
+YOUTUBE = REPOSITORY.parent / "shared" / "data" / "youtube_daily.csv.gz"
 
 
 def run(*command, **options):
@@ -43,6 +44,22 @@ def test_two_workers_give_what_detect_gives(pipeline, tmp_path, preset):
     assert len(expected) > 30
     assert pipeline.change_points() == expected
     assert pipeline.dead_letters() == []
+
+
+@pytest.mark.skipif(not YOUTUBE.exists(), reason="needs the evaluation data")
+def test_two_workers_give_what_detect_gives_on_real_view_counts(pipeline):
+    pipeline.partitions = 4
+    pipeline.wait_until_shared(*(pipeline.start_worker("--interval", "1d", name=name) for name in "ab"))
+    run(*RCPD, "produce", YOUTUBE, "--broker", pipeline.cluster.bootstrap, "--topic", pipeline.input)
+    printed = run(*RCPD, "detect", YOUTUBE, "--interval", "1d", "--format", "jsonl")
+    records = pipeline.read(pipeline.input)
+    clocks = {record.partition(): parse_time(orjson.loads(record.value())["timestamp"]) for record in records}
+    closed_ms = {record.key().decode(): clocks[record.partition()] - SETTINGS.grace_ms for record in records}
+    changes = by_time(map(json.loads, printed.splitlines()))
+    expected = [change for change in changes if parse_time(change["detected_at"]) <= closed_ms[change["video_id"]]]
+    pipeline.wait_until_drained()
+    assert len(expected) > 100
+    assert pipeline.change_points() == expected
 
 
 def test_a_killed_worker_loses_and_repeats_nothing_with_its_folder_or_without(pipeline):
