@@ -12,6 +12,7 @@ class DeadLetter(NamedTuple):
     key: bytes | None
     value: bytes | None
     headers: list[tuple[str, str | bytes | None]]
+    reason: str
 
 
 def dead_letter(record: Record, rejection: Rejection, topic: str, partition: int, max_bytes: int) -> DeadLetter:
@@ -29,4 +30,4 @@ def dead_letter(record: Record, rejection: Rejection, topic: str, partition: int
         key = key and key[: room // 2]
         value = value and value[: room - len(key or b"")]
         headers.append(("truncated", "true"))
-    return DeadLetter(key, value, headers)
+    return DeadLetter(key, value, headers, rejection.reason)

@@ -16,6 +16,7 @@ from rcpd_streams.messages.dead_letters import DeadLetter, dead_letter
 from rcpd_streams.messages.views import Record, decode_views
 from rcpd_streams.worker.local_copy import LocalCopy
 from rcpd_streams.worker.recovery import Recovered
+from rcpd_streams.worker.rejection_log import RejectionLog
 from rcpd_streams.worker.rows import HEAD_KEY, Head, to_row
 from rcpd_streams.worker.topics import Topics, reset_advice
 from rcpd_streams.worker.transactions import Transactions
@@ -45,6 +46,7 @@ class Owner:
         self.tracker, self._blocks, self.next_offset = state
         self._dead_letters: list[DeadLetter] = []
         self._dead_letter_bytes = 0
+        self._rejection_log = RejectionLog(partition, self._config.dead_letter_topic)
         self._saved_offset = -1
         self._saved_steps = self.tracker.series.steps
         self._saved_at = self._closing_cost_seconds = self._verify_due = 0.0
@@ -85,7 +87,9 @@ class Owner:
         rows = self._send_rows()
         # 3. Commit. From here on, the changelog holds the new state and consumers see the results.
         changelog_end = self._transactions.commit()
-        # 4. Tell lag monitors.
+        # 4. Tell the log and lag monitors.
+        self._rejection_log.add(letter.reason for letter in self._dead_letters)
+        self._dead_letters, self._dead_letter_bytes = [], 0
         self._feed.committed[self._input] = self._saved_offset = self.next_offset
         # 5. Bring the local copy level with the changelog.
         self._copy.write(((key.encode(), to_row(block)) for key, block in rows.items()), changelog_end)
@@ -97,6 +101,9 @@ class Owner:
         log.debug(
             "partition %d: checkpoint of %d bytes in %.3f s", self._input.partition, size, self._saved_at - started
         )
+
+    def close(self) -> None:
+        self._rejection_log.flush()
 
     def has_unsaved_work(self) -> bool:
         return self.next_offset != self._saved_offset or self._has_closed_intervals()
@@ -126,9 +133,8 @@ class Owner:
         for change in self.tracker.take_changes():
             message = orjson.dumps(to_message(change))
             self._transactions.send(self._config.output_topic, change.video_id.encode(), message)
-        for key, value, headers in self._dead_letters:
+        for key, value, headers, _ in self._dead_letters:
             self._transactions.send(self._config.dead_letter_topic, key, value, headers=headers)
-        self._dead_letters, self._dead_letter_bytes = [], 0
 
     def _send_rows(self) -> dict[str, Block]:
         rows, summary = self._blocks.take_changed()

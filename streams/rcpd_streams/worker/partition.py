@@ -97,19 +97,22 @@ class Partition(threading.Thread):
             with closing(Transactions(self._topics, self.number, self._gave_up)) as transactions:
                 recovery = Recovery(self._topics, self.number, self._feed, copy, transactions)
                 state = recovery.run(self._is_owner)
-                owner = Owner(self._topics, self.number, self._feed, copy, transactions, state)
-                owner.checkpoint()  # puts the settings on record for the other workers
-                self.recovered = True
-                videos, seconds = len(owner.tracker.catalogue), time.monotonic() - started
-                log.info("partition %d: recovered %d videos in %.1f s", self.number, videos, seconds)
-                while self._is_owner():
-                    owner.step(self._is_owner)
-                # After a reassignment the new owner does this work again; a last checkpoint would only race its claim.
-                if self.role is Role.STOPPED and owner.has_unsaved_work():
-                    owner.checkpoint()
+                with closing(Owner(self._topics, self.number, self._feed, copy, transactions, state)) as owner:
+                    self._serve(owner, started)
         finally:
             self.recovered = False
             self._feed.drop(self._input)
+
+    def _serve(self, owner: Owner, started: float) -> None:
+        owner.checkpoint()  # puts the settings on record for the other workers
+        self.recovered = True
+        videos, seconds = len(owner.tracker.catalogue), time.monotonic() - started
+        log.info("partition %d: recovered %d videos in %.1f s", self.number, videos, seconds)
+        while self._is_owner():
+            owner.step(self._is_owner)
+        # After a reassignment the new owner does this work again; a last checkpoint would only race its claim.
+        if self.role is Role.STOPPED and owner.has_unsaved_work():
+            owner.checkpoint()
 
     def _await_assignment(self) -> None:
         """Only the group can say whose turn it is: claiming again unasked could fence the rightful owner."""

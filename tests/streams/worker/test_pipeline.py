@@ -95,7 +95,7 @@ def test_kcat_sends_views_with_every_codec_and_reads_the_change_points(pipeline)
 
 
 def test_bad_messages_become_dead_letters_and_change_no_result(pipeline):
-    pipeline.start_worker()
+    worker = pipeline.start_worker()
     rows = shifting_rows(10, 200)
     pipeline.send(rows[:1000])
     bad = [
@@ -119,6 +119,8 @@ def test_bad_messages_become_dead_letters_and_change_no_result(pipeline):
         assert (headers["topic"], headers["partition"]) == (pipeline.input, "0")
         assert originals[int(headers["offset"])] == value
         assert headers["detail"]
+    worker.stop()
+    assert "1 late" in worker.log()
     assert pipeline.change_points() == expected_messages(SETTINGS, rows) != []
 
 
