@@ -6,24 +6,23 @@ import logging
 import os
 import signal
 import sys
-import threading
-import time
 from typing import NoReturn
 
+from rcpd.tracking.blocks import BLOCK_BYTES
 from rcpd_streams.errors import UserError
 from rcpd_streams.terminal import note
 from rcpd_streams.worker.config import WorkerConfig
 
 log = logging.getLogger(__name__)
 
-_TRIM_SECONDS = 5
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
 def run_worker(config: WorkerConfig, verbose: bool) -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM):  # until the worker takes over, there is nothing to save
         signal.signal(number, lambda *_: os._exit(0))
     _set_up_logging(verbose)
-    threading.Thread(target=_keep_returning_freed_memory, daemon=True).start()
+    _keep_large_buffers_off_the_heap()
     status = 0
     try:
         # Not asyncio.run: it would wait for threads that are themselves waiting for a broker that is down.
@@ -44,11 +43,11 @@ async def _run(config: WorkerConfig) -> None:
     await Worker(config).run()
 
 
-def _keep_returning_freed_memory() -> None:
-    """glibc keeps the holes that large buffers leave in its heaps, so resident memory would creep up."""
-    while trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        time.sleep(_TRIM_SECONDS)
-        trim(0)
+def _keep_large_buffers_off_the_heap() -> None:
+    """Left alone, glibc comes to put buffers of many megabytes in its heaps, and their holes make memory creep up."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 2 * BLOCK_BYTES)
+        mallopt(_M_TRIM_THRESHOLD, 32 * BLOCK_BYTES)
 
 
 def _set_up_logging(verbose: bool) -> None:
