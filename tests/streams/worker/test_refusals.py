@@ -1,6 +1,7 @@
 """What would give a wrong result gets a message that says what to do."""
 
 import resource
+import signal
 import socket
 import subprocess
 
@@ -56,8 +57,10 @@ def test_another_interval_or_preset_is_refused_but_thresholds_may_change(pipelin
 
 
 def test_a_recreated_input_stops_a_running_worker_and_the_next_until_a_reset(pipeline, running):
+    running.process.send_signal(signal.SIGSTOP)  # or its look-ups could make the broker create the topic first
     pipeline.cluster.delete_topic(pipeline.input)
     pipeline.cluster.ensure_topic(pipeline.input, pipeline.partitions)
+    running.process.send_signal(signal.SIGCONT)
     assert "recreated" in running.refusal()
     assert "rcpd reset" in pipeline.start_worker().refusal()
     assert pipeline.reset("--yes").returncode == 0
