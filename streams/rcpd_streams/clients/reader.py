@@ -3,12 +3,11 @@
 from typing import Any
 
 import orjson
-from confluent_kafka import OFFSET_BEGINNING, Consumer, IsolationLevel, KafkaError, Message, TopicPartition
-from confluent_kafka.admin import OffsetSpec  # type: ignore[attr-defined]
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, TopicPartition
 
 from rcpd_streams.errors import UserError
-from rcpd_streams.kafka.cluster import TIMEOUT_SECONDS, Cluster
-from rcpd_streams.kafka.offsets import end_offset
+from rcpd_streams.kafka.cluster import Cluster
+from rcpd_streams.kafka.offsets import end_offset, written_offset
 from rcpd_streams.output.records import CHANGE_FIELDS
 from rcpd_streams.terminal import note
 
@@ -38,14 +37,7 @@ class ChangeReader:
         return [change for message in self._consumer.consume(1000, 0.1) if (change := self._take(message))]
 
     def ends(self) -> list[int]:
-        """Past all that has been written so far, transactions that are still open included."""
-        end = OffsetSpec.latest()  # type: ignore[no-untyped-call]
-        latest = {TopicPartition(self._topic, number): end for number in self._numbers}
-        with self._cluster.explaining(f"look up the offsets of topic {self._topic}"):
-            found = self._cluster.admin().list_offsets(
-                latest, isolation_level=IsolationLevel.READ_UNCOMMITTED, request_timeout=TIMEOUT_SECONDS
-            )
-            return [found[partition].result().offset for partition in latest]
+        return [written_offset(self._cluster, self._topic, number) for number in self._numbers]
 
     def has_reached(self, ends: list[int]) -> bool:
         return all(offset >= end for offset, end in zip(self._read_to, ends, strict=True))

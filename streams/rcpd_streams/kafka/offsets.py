@@ -16,6 +16,12 @@ def end_offset(cluster: Cluster, topic: str, partition: int) -> int:
     return _look_up(cluster, topic, partition, OffsetSpec.latest())  # type: ignore[no-untyped-call]
 
 
+def written_offset(cluster: Cluster, topic: str, partition: int) -> int:
+    """Past all that has been written so far, transactions that are still open included."""
+    latest = OffsetSpec.latest()  # type: ignore[no-untyped-call]
+    return _look_up(cluster, topic, partition, latest, IsolationLevel.READ_UNCOMMITTED)
+
+
 def offset_at(cluster: Cluster, topic: str, partition: int, time_ms: int) -> int:
     """The first offset whose record is stamped at or after this time, or the end if there is none."""
     offset = _look_up(cluster, topic, partition, OffsetSpec.for_timestamp(time_ms))
@@ -49,10 +55,15 @@ class GroupOffsets:
         self._consumer.close()
 
 
-def _look_up(cluster: Cluster, topic: str, partition: int, spec: OffsetSpec) -> int:
+def _look_up(
+    cluster: Cluster,
+    topic: str,
+    partition: int,
+    spec: OffsetSpec,
+    isolation: IsolationLevel = IsolationLevel.READ_COMMITTED,
+) -> int:
     admin, request = cluster.admin(), {TopicPartition(topic, partition): spec}
     with cluster.explaining(f"look up the offsets of topic {topic}"):
         admin.list_topics(topic, TIMEOUT_SECONDS)  # or it would keep asking a leader from before a broker's restart
-        committed = IsolationLevel.READ_COMMITTED
-        (future,) = admin.list_offsets(request, isolation_level=committed, request_timeout=TIMEOUT_SECONDS).values()
+        (future,) = admin.list_offsets(request, isolation_level=isolation, request_timeout=TIMEOUT_SECONDS).values()
         return int(future.result().offset)
