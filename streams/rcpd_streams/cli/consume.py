@@ -5,24 +5,24 @@ from contextlib import closing, suppress
 
 import click
 
-from rcpd_streams.cli.options import broker_option
+from rcpd_streams.cli.cluster_options import cluster_options
 from rcpd_streams.cli.result_options import format_option
 from rcpd_streams.cli.signals import interrupt_on_signals
-from rcpd_streams.clients.reader import ChangeReader
+from rcpd_streams.clients.reader import read_changes
 from rcpd_streams.kafka.cluster import Cluster
+from rcpd_streams.kafka.reader import TopicReader
 from rcpd_streams.output.records import CHANGE_FIELDS, RecordPrinter
 from rcpd_streams.terminal import note
 
 
 @click.command()
-@broker_option
+@cluster_options
 @click.option("--topic", default="change-points", help="Where the workers publish.")
 @click.option("--from-beginning", is_flag=True, help="Start with the oldest change point, not with the next one.")
 @click.option("--exit-at-end", is_flag=True, help="Stop at the topic's present end, instead of waiting for more.")
 @format_option
-def command(broker: str, topic: str, from_beginning: bool, exit_at_end: bool, output_format: str) -> None:
+def command(cluster: Cluster, topic: str, from_beginning: bool, exit_at_end: bool, output_format: str) -> None:
     """Print change points as workers commit them, until Ctrl-C."""
-    cluster = Cluster(broker)
     interrupt_on_signals()
     with suppress(KeyboardInterrupt):
         partitions = cluster.partition_count(topic)
@@ -33,9 +33,8 @@ def command(broker: str, topic: str, from_beginning: bool, exit_at_end: bool, ou
             while (partitions := cluster.partition_count(topic)) is None:
                 time.sleep(0.5)
             from_beginning = True  # all that it holds is new
-        with closing(ChangeReader(cluster, topic, partitions, from_beginning)) as reader:
-            ends = reader.ends() if exit_at_end else None
+        with closing(TopicReader(cluster, topic, partitions, from_beginning)) as reader:
             note(f"Reading topic {topic} from {'its beginning' if from_beginning else 'now on'}.")
             printer = RecordPrinter(output_format, CHANGE_FIELDS)
-            while ends is None or not reader.has_reached(ends):
-                printer.print(reader.poll())
+            for messages in reader.to_end() if exit_at_end else iter(reader.poll, None):
+                printer.print(read_changes(messages))

@@ -41,9 +41,6 @@ def spell_duration(milliseconds: int) -> str:
 
 DURATION = _Duration()
 
-broker_option = click.option(
-    "--broker", default="127.0.0.1:9092", metavar="HOST:PORT", help="Kafka's address, or several with commas between."
-)
 metric_option = click.option(
     "--metric", "metrics", multiple=True, metavar="NAME", help="A count beside views, such as shares. Can be repeated."
 )

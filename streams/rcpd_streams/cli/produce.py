@@ -2,8 +2,9 @@
 
 import click
 
+from rcpd_streams.cli.cluster_options import cluster_options
 from rcpd_streams.cli.file_options import Source, file_options
-from rcpd_streams.cli.options import DURATION, broker_option, metric_option
+from rcpd_streams.cli.options import DURATION, metric_option
 from rcpd_streams.cli.signals import interrupt_on_signals
 from rcpd_streams.clients.sender import ViewSender
 from rcpd_streams.errors import UserError
@@ -14,14 +15,14 @@ _BATCH_ROWS = 10_000
 
 
 @click.command()
-@broker_option
+@cluster_options
 @click.option("--topic", default="views", help="Where the views go.")
 @click.option("--partitions", type=click.IntRange(min=1), default=DEFAULT_PARTITIONS, help="If the topic is missing.")
 @click.option("--delivery-timeout", type=DURATION, default="1m", help="Fail if a message is unconfirmed for this long.")
 @metric_option
 @file_options()
 def command(
-    source: Source, broker: str, topic: str, partitions: int, delivery_timeout: int, metrics: tuple[str, ...]
+    source: Source, cluster: Cluster, topic: str, partitions: int, delivery_timeout: int, metrics: tuple[str, ...]
 ) -> None:
     """Send the views in FILE to Kafka, in time order and keyed by video.
 
@@ -30,7 +31,6 @@ def command(
     if not 1 <= delivery_timeout < 2**31:
         raise click.UsageError("--delivery-timeout must be from 1ms to 24d")
     table = source.read(metrics, allow_future=True)  # the workers' clocks judge that
-    cluster = Cluster(broker)
     cluster.ensure_topic(topic, partitions)
     sender = ViewSender(cluster, topic, metrics, delivery_timeout)
     interrupt_on_signals()

@@ -5,7 +5,7 @@ import sys
 import click
 
 from rcpd_streams.cli.app_options import app_options
-from rcpd_streams.cli.options import broker_option
+from rcpd_streams.cli.cluster_options import cluster_options
 from rcpd_streams.errors import UserError
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.messages.times import format_time, parse_time
@@ -13,11 +13,11 @@ from rcpd_streams.worker.config import changelog_topic
 
 
 @click.command("reset")
-@broker_option
+@cluster_options
 @app_options
 @click.option("--from-time", metavar="TIME", help="Read the records stamped from this time on, not all of them.")
 @click.option("--yes", is_flag=True, help="Don't ask first.")
-def command(broker: str, app_id: str, input_topic: str, from_time: str | None, yes: bool) -> None:
+def command(cluster: Cluster, app_id: str, input_topic: str, from_time: str | None, yes: bool) -> None:
     """Delete an app's state, so that its workers start afresh."""
     from rcpd_streams.worker.reset import carry_out, plan_reset
 
@@ -25,7 +25,6 @@ def command(broker: str, app_id: str, input_topic: str, from_time: str | None, y
         from_ms = None if from_time is None else parse_time(from_time)
     except ValueError as error:
         raise UserError(f"--from-time {error}") from None
-    cluster = Cluster(broker)
     plan = plan_reset(cluster, app_id, input_topic, from_ms)
     start = "its start" if from_ms is None else format_time(from_ms)
     click.echo(

@@ -8,13 +8,14 @@ import click
 
 from rcpd.tracking.settings import Settings
 from rcpd_streams.cli.app_options import app_options
-from rcpd_streams.cli.options import DURATION, broker_option, tracking_options
+from rcpd_streams.cli.cluster_options import cluster_options
+from rcpd_streams.cli.options import DURATION, tracking_options
 from rcpd_streams.kafka.cluster import DEFAULT_PARTITIONS, Cluster
 from rcpd_streams.worker.config import WorkerConfig
 
 
 @click.command("worker")
-@broker_option
+@cluster_options
 @app_options
 @click.option("--output-topic", default="change-points", help="Where the change points go.")
 @click.option("--dead-letter-topic", default="views-rejected", help="Where the rejected messages go.")
@@ -52,7 +53,7 @@ from rcpd_streams.worker.config import WorkerConfig
 @click.option("--skip-expired", is_flag=True, help="Go on where input has expired before it was read.")
 @click.option("--verbose", is_flag=True, help="Also log each checkpoint, and what Faust and the Kafka clients say.")
 def command(
-    broker: str,
+    cluster: Cluster,
     settings: Settings,
     grace: int,
     max_ahead: int,
@@ -76,4 +77,4 @@ def command(
         raise click.UsageError(str(error)) from None
     if session_timeout < 1000:
         raise click.UsageError("--session-timeout must be at least 1s")
-    run_worker(WorkerConfig(Cluster(broker), settings, session_timeout_ms=session_timeout, **config), verbose)
+    run_worker(WorkerConfig(cluster, settings, session_timeout_ms=session_timeout, **config), verbose)

@@ -1,74 +1,29 @@
-"""Reads the committed change points of a topic, without joining a group or storing offsets."""
+"""Picks the change points out of a topic's messages."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import orjson
-from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, TopicPartition
+from confluent_kafka import Message
 
-from rcpd_streams.errors import UserError
-from rcpd_streams.kafka.cluster import Cluster
-from rcpd_streams.kafka.offsets import end_offset, written_offset
 from rcpd_streams.output.records import CHANGE_FIELDS
 from rcpd_streams.terminal import note
 
-_REFUSALS = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError._AUTHENTICATION)
 
-
-class ChangeReader:
-    def __init__(self, cluster: Cluster, topic: str, partitions: int, from_beginning: bool) -> None:
-        self._cluster, self._topic, self._numbers = cluster, topic, range(partitions)
-        self._read_to = [0 if from_beginning else end_offset(cluster, topic, number) for number in self._numbers]
-        self._unreachable = False
-        config = cluster.config(
-            group_id="rcpd-consume",  # the client insists on a name
-            isolation_level="read_committed",
-            enable_auto_commit=False,
-            enable_partition_eof=True,
-            auto_offset_reset="earliest",
-            fetch_wait_max_ms=100,
-            error_cb=self._on_error,
-        )
-        self._consumer = Consumer(config)
-        starts = (offset or OFFSET_BEGINNING for offset in self._read_to)
-        self._consumer.assign([TopicPartition(topic, number, start) for number, start in enumerate(starts)])
-
-    def poll(self) -> list[dict[str, Any]]:
-        """What arrives within a moment."""
-        return [change for message in self._consumer.consume(1000, 0.1) if (change := self._take(message))]
-
-    def ends(self) -> list[int]:
-        return [written_offset(self._cluster, self._topic, number) for number in self._numbers]
-
-    def has_reached(self, ends: list[int]) -> bool:
-        return all(offset >= end for offset, end in zip(self._read_to, ends, strict=True))
-
-    def close(self) -> None:
-        self._consumer.close()
-
-    def _take(self, message: Message) -> dict[str, Any] | None:
-        partition, offset = message.partition() or 0, message.offset() or 0
-        if (error := message.error()) is not None:
-            if error.code() == KafkaError._PARTITION_EOF:
-                self._read_to[partition] = offset
-            elif error.fatal() or error.code() in _REFUSALS:
-                raise UserError(f"could not read topic {self._topic}: {error.str()}")
-            else:
-                note(f"warning: topic {self._topic}: {error.str()}")
-            return None
-        self._read_to[partition], self._unreachable = offset + 1, False
+def read_changes(messages: Iterable[Message]) -> list[dict[str, Any]]:
+    """Warns of each message that is something else."""
+    changes = []
+    for message in messages:
         try:
             change = orjson.loads(message.value() or b"")
         except ValueError:
             change = None
         if isinstance(change, dict) and _is_change_point(change):
-            return change
-        note(f"warning: skipped topic {self._topic}, partition {partition}, offset {offset}: it is not a change point")
-        return None
-
-    def _on_error(self, error: KafkaError) -> None:
-        if error.code() == KafkaError._ALL_BROKERS_DOWN and not self._unreachable:
-            self._unreachable = True
-            note(f"warning: lost the broker at {self._cluster.bootstrap}; trying again until it is back")
+            changes.append(change)
+        else:
+            place = f"topic {message.topic()}, partition {message.partition()}, offset {message.offset()}"
+            note(f"warning: skipped {place}: it is not a change point")
+    return changes
 
 
 def _is_change_point(record: dict[str, Any]) -> bool:

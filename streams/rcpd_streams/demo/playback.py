@@ -1,6 +1,5 @@
 """Plays a table of views into the stage, and yields the change points as they come out."""
 
-import time
 from collections.abc import Generator
 from contextlib import ExitStack
 
@@ -8,13 +7,15 @@ import numpy as np
 
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.views import Views
-from rcpd_streams.clients.reader import ChangeReader
+from rcpd_streams.clients.reader import read_changes
 from rcpd_streams.clients.sender import ViewSender
 from rcpd_streams.demo.stage import APP_ID, CHANGES_TOPIC, PARTITIONS, REJECTED_TOPIC, VIEWS_TOPIC, Stage
 from rcpd_streams.files.table import ViewTable
 from rcpd_streams.kafka.offsets import GroupOffsets, end_offset
+from rcpd_streams.kafka.reader import TopicReader
 from rcpd_streams.output.records import Record
 from rcpd_streams.terminal import note
+from rcpd_streams.wall_clock import now_ms
 
 _STEPS = 80  # each waits a tenth of a second for change points, which sets the pace
 _LARGEST_STEP_ROWS = 100_000
@@ -25,7 +26,7 @@ def play(stage: Stage, table: ViewTable, settings: Settings) -> Generator[list[R
     with ExitStack() as cleanup:
         sender = ViewSender(cluster, VIEWS_TOPIC, settings.metrics)
         cleanup.callback(sender.abandon)
-        reader = ChangeReader(cluster, CHANGES_TOPIC, cluster.ensure_topic(CHANGES_TOPIC), from_beginning=True)
+        reader = TopicReader(cluster, CHANGES_TOPIC, cluster.ensure_topic(CHANGES_TOPIC), from_beginning=True)
         cleanup.callback(reader.close)
         offsets = GroupOffsets(cluster, APP_ID)
         cleanup.callback(offsets.close)
@@ -33,7 +34,7 @@ def play(stage: Stage, table: ViewTable, settings: Settings) -> Generator[list[R
         def arrivals() -> list[Record]:
             for worker in stage.workers:
                 worker.check_alive()
-            return list(reader.poll())
+            return list(read_changes(reader.poll()))
 
         for views in table.batches(min(-(-len(table) // _STEPS), _LARGEST_STEP_ROWS)):
             sender.send(views)
@@ -43,9 +44,8 @@ def play(stage: Stage, table: ViewTable, settings: Settings) -> Generator[list[R
         # Workers report their offsets only after they have published.
         while [offset or 0 for offset in offsets.read(VIEWS_TOPIC, range(PARTITIONS))] != sent:
             yield arrivals()
-        published = reader.ends()
-        while not reader.has_reached(published):
-            yield arrivals()
+        for messages in reader.to_end():
+            yield list(read_changes(messages))
     if any(end_offset(cluster, REJECTED_TOPIC, number) for number in range(cluster.ensure_topic(REJECTED_TOPIC))):
         note("warning: the workers rejected some views; `rcpd detect` reads the file with no clock to be late for")
 
@@ -53,7 +53,7 @@ def play(stage: Stage, table: ViewTable, settings: Settings) -> Generator[list[R
 def _close_last_interval(sender: ViewSender, table: ViewTable, settings: Settings) -> None:
     """A message with no views moves a partition's clock, as the end of a file does."""
     end_ms = (int(table.times_ms[-1]) // settings.interval_ms + 1) * settings.interval_ms
-    tick = Views(["clock"], np.array([min(end_ms, time.time_ns() // 10**6)]), np.zeros((1, table.counts.shape[1])))
+    tick = Views(["clock"], np.array([min(end_ms, now_ms())]), np.zeros((1, table.counts.shape[1])))
     for partition in range(PARTITIONS):
         sender.send(tick, partition)
     sender.flush()

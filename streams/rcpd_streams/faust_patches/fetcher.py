@@ -16,6 +16,7 @@ from faust.types import TP
 from rcpd_streams.errors import UserError
 from rcpd_streams.faust_patches.feed import Feed, Request
 from rcpd_streams.faust_patches.fetch import Fetch
+from rcpd_streams.wall_clock import now_ms
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +67,7 @@ class Fetcher:
         for tp in random.sample(list(requests), len(requests)):  # a full response leaves out those listed last
             topics[tp.topic].append((tp.partition, requests[tp].offset, _PARTITION_BYTES))
         wait_ms = _BACKLOG_WAIT_MS if time.monotonic() < self._backlog_until else _WAIT_MS
-        asked_ms = time.time_ns() // 1_000_000
+        asked_ms = now_ms()
         try:
             request = FetchRequest(wait_ms, 1, _RESPONSE_BYTES, READ_COMMITTED, list(topics.items()))
             response = await self._client.send(leader, request)

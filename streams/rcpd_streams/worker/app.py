@@ -3,6 +3,7 @@
 import faust
 
 from rcpd_streams.faust_patches.app import App, WholeFetches
+from rcpd_streams.faust_patches.connection import connection_settings
 from rcpd_streams.faust_patches.feed import Feed
 from rcpd_streams.faust_patches.fetch import Fetch
 from rcpd_streams.worker.config import WorkerConfig
@@ -16,7 +17,7 @@ def build_app(config: WorkerConfig) -> App:
     app = App(
         config.app_id,
         Feed(),
-        broker=[f"kafka://{address.strip()}" for address in config.cluster.bootstrap.split(",")],
+        **connection_settings(config.cluster),
         broker_client_id="rcpd",
         broker_session_timeout=session_seconds,
         broker_heartbeat_interval=min(session_seconds / 10, 1),  # also how soon a rebalance is noticed
