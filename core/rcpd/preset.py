@@ -51,6 +51,10 @@ class Preset(ABC):
         from the epoch, and jumps ahead after a gap in the data. Every number in an alarm is finite.
         """
 
+    @abstractmethod
+    def _describe(self, row: np.void) -> tuple[str, float | None]:
+        """A series' phase, `training`, `monitoring` or `paused`, and the views that it expects, if it knows."""
+
     def _identity(self) -> dict[str, Any]:
         """What stored rows must match, as it reads after a trip through JSON."""
         identity = {"preset": self.name, "dimensions": self.dimensions, "row_bytes": self._row_type().itemsize}

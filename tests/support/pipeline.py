@@ -7,14 +7,15 @@ import sys
 import urllib.error
 import urllib.request
 import uuid
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import orjson
-from confluent_kafka import Consumer, KafkaError, Producer, TopicPartition
+from confluent_kafka import Producer
 
 from rcpd_streams.kafka.cluster import Cluster, TransientError
 from rcpd_streams.kafka.offsets import GroupOffsets, end_offset
+from rcpd_streams.kafka.reader import TopicReader
 from rcpd_streams.ports import free_port
 from rcpd_streams.worker.config import changelog_topic
 from tests.support.traffic import by_time
@@ -22,6 +23,12 @@ from tests.support.waiting import wait_until
 
 RCPD = [sys.executable, "-m", "rcpd_streams"]
 REPOSITORY = Path(__file__).parents[2]
+
+
+def read_topic(cluster, topic):
+    """Every committed record."""
+    with closing(TopicReader(cluster, topic, cluster.partition_count(topic), from_beginning=True)) as reader:
+        return [record for records in reader.to_end() for record in records]
 
 
 class WorkerProcess:
@@ -141,23 +148,7 @@ class Pipeline:
         wait_until(drained, "the workers to read all input", timeout)
 
     def read(self, topic):
-        """Every committed record."""
-        config = self.cluster.config(group_id="reader", enable_partition_eof=True, enable_auto_commit=False)
-        consumer, records = Consumer(config), []
-        unfinished = set(range(self.cluster.partition_count(topic)))
-        consumer.assign([TopicPartition(topic, number, -2) for number in unfinished])
-
-        def finished():
-            for record in consumer.consume(100_000, 0.1):
-                if record.error() is None:
-                    records.append(record)
-                elif record.error().code() == KafkaError._PARTITION_EOF:
-                    unfinished.discard(record.partition())
-            return not unfinished
-
-        wait_until(finished, f"the end of {topic}")
-        consumer.close()
-        return records
+        return read_topic(self.cluster, topic)
 
     def change_points(self):
         return by_time(orjson.loads(record.value()) for record in self.read(self.output))

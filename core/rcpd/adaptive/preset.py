@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.adaptive.calendar import phases
-from rcpd.adaptive.state import row_type
+from rcpd.adaptive.state import TRAINING_LENGTH, row_type
 from rcpd.preset import ALARM, Alarms, Preset, Rows
 
 
@@ -50,6 +50,10 @@ class Adaptive(Preset):
 
     def _layout(self) -> dict[str, Any]:
         return {"dimensions": self.dimensions}
+
+    def _describe(self, row: np.void) -> tuple[str, float | None]:
+        age, level = row["tracks"]["age"][0], float(row["tracks"]["level"][0])
+        return "monitoring" if age >= TRAINING_LENGTH else "training", level if age else None
 
     def _advance(
         self, rows: Rows, counts: NDArray[np.float64], active: NDArray[np.bool_], interval: int, interval_seconds: float

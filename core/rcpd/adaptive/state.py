@@ -9,6 +9,8 @@ Record: TypeAlias = Any
 
 # Three sine waves give any pattern of seven days, and a day's with a lunchtime and an evening peak.
 HARMONICS = 3
+# A new series is monitored after this many intervals.
+TRAINING_LENGTH = 10
 # Level and noise are averages over about this many intervals.
 MEMORY = 128
 # A level below this many views an interval is silence.

@@ -6,8 +6,8 @@ from rcpd.adaptive.compiled import compiled
 from rcpd.adaptive.cycle import log_factor, observe, without_spike
 from rcpd.adaptive.direction import decide
 from rcpd.adaptive.monitor import monitor
-from rcpd.adaptive.state import Record
-from rcpd.adaptive.train import TRAINING_LENGTH, loosen, restart, train
+from rcpd.adaptive.state import TRAINING_LENGTH, Record
+from rcpd.adaptive.train import loosen, restart, train
 
 # Far above any real count, and low enough that nothing overflows the state's 32-bit floats.
 _MOST_COUNT = 1e15

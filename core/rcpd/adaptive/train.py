@@ -2,10 +2,8 @@
 
 from rcpd.adaptive.compiled import compiled, median
 from rcpd.adaptive.noise import OUTLIER, deviation, learn_noise
-from rcpd.adaptive.state import LEAST_LEVEL, MEMORY, Record
+from rcpd.adaptive.state import LEAST_LEVEL, MEMORY, TRAINING_LENGTH, Record
 
-# A new series is monitored after this many intervals.
-TRAINING_LENGTH = 10
 # An alarm's level weighs as this many intervals: few, because the counts that raise an alarm tend to be extreme.
 RESTART_WEIGHT = 2
 # Training may move the level from where it started by this power of the least ratio, and by the start's own error.

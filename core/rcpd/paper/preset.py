@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rcpd.paper.checks import check_alpha, check_choice, check_gamma, check_lags, check_whole
 from rcpd.paper.critical_values import critical_value
-from rcpd.paper.state import Settings, row_type
+from rcpd.paper.state import COLLECTING, MONITORING, Settings, row_type
 from rcpd.paper.trend import USUAL_LAGS
 from rcpd.preset import ALARM, Alarms, Preset, Rows
 
@@ -100,6 +100,12 @@ class Paper(Preset):
             slow_lag=slow_lag,
             trend_delay=int(self.macd_span),
         )
+
+    def _describe(self, row: np.void) -> tuple[str, float | None]:
+        phase = row["progress"]["phase"]
+        if phase == MONITORING:
+            return "monitoring", float(row["level"][0])
+        return "training" if phase == COLLECTING else "paused", None
 
     def _advance(
         self, rows: Rows, counts: NDArray[np.float64], active: NDArray[np.bool_], interval: int, interval_seconds: float

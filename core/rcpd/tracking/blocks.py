@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from xxhash import xxh3_64_hexdigest, xxh3_64_intdigest
 
 from rcpd.tracking.catalogue import IDS_PER_BLOCK
-from rcpd.tracking.clock import ClockState
 from rcpd.tracking.outage import RecentTraffic
+from rcpd.tracking.totals import TotalsTracker
 from rcpd.tracking.tracker import Tracker
 
 BLOCK_BYTES = 256 * 1024
@@ -48,9 +48,9 @@ class Blocks:
             "slots": len(tracker.catalogue.video_ids),
             "lengths": {name: len(array) for name, array in arrays.items()},
             "checksum": self._checksum(arrays, len(tracker.catalogue.video_ids)),
-            "clock": asdict(tracker.clock.state),
+            "gate": tracker.gate.save(),
             "traffic": asdict(tracker.traffic),
-            "closed_before": tracker.closed_before,
+            "recent_intervals": list(tracker.recent_counts.intervals),
             "judged_before": tracker.judged_before,
             "steps": tracker.series.steps,
             "forgotten_cursor": tracker.series.forgotten.cursor,
@@ -81,17 +81,25 @@ class Blocks:
         tracker.series.forgotten.ring = arrays["forgotten"]
         tracker.series.forgotten.cursor = summary["forgotten_cursor"]
         tracker.series.steps = self._steps = summary["steps"]
-        tracker.clock.state = ClockState(**summary["clock"])
+        tracker.recent_counts.columns = [array for name, array in arrays.items() if name.startswith("recent-")]
+        tracker.recent_counts.intervals = summary["recent_intervals"]
+        tracker.change_log.entries = arrays["changes"]
+        if isinstance(tracker, TotalsTracker):
+            tracker.counters = arrays["counters"]
+        tracker.gate.restore(summary["gate"])
         tracker.traffic = RecentTraffic(**summary["traffic"])
-        tracker.closed_before, tracker.judged_before = summary["closed_before"], summary["judged_before"]
+        tracker.judged_before = summary["judged_before"]
 
     def _arrays(self) -> dict[str, NDArray[Any]]:
-        series = self._tracker.series
+        tracker, series = self._tracker, self._tracker.series
         return {
-            "open": self._tracker.open_counts.journal(),
+            "open": tracker.open_counts.journal(),
             "detectors": series.rows,
             "last-viewed": series.last_viewed,
             "forgotten": series.forgotten.ring,
+            "changes": tracker.change_log.entries,
+            **{f"recent-{number}": column for number, column in enumerate(tracker.recent_counts.columns)},
+            **({"counters": tracker.counters} if isinstance(tracker, TotalsTracker) else {}),
         }
 
     def _note(self, key: str, block: Block) -> bool:

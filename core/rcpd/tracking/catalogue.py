@@ -33,6 +33,9 @@ class Catalogue:
         self._slots = {video_id: slot for slot, video_id in enumerate(video_ids) if video_id}
         self._free = [slot for slot, video_id in enumerate(video_ids) if not video_id]
 
+    def find(self, video_id: str) -> int | None:
+        return self._slots.get(video_id)
+
     def slots(self, video_ids: Sequence[str]) -> NDArray[np.int64]:
         """Each video's slot. A new video gets the lowest free one, or NO_SLOT if the partition is full."""
         if isinstance(video_ids, CodedIds):

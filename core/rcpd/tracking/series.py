@@ -24,10 +24,7 @@ class Series:
         self, counts: NDArray[np.float64], interval: int, video_ids: list[str]
     ) -> tuple[Alarms, NDArray[np.int64]]:
         """Feed one interval's (slots, dimensions) counts. Returns the alarms, and the slots that were forgotten."""
-        if len(counts) > len(self.rows):
-            # In place, so that a million rows are never held twice.
-            self.rows.resize(len(counts), refcheck=False)
-            self.last_viewed.resize(len(counts), refcheck=False)
+        self.make_room(len(counts))
         self.steps += 1
         viewed = counts.any(axis=1)
         if len(self.forgotten.ring):
@@ -37,10 +34,31 @@ class Series:
         alarms = self._feed(self.rows, counts, running, interval)
         expired = np.flatnonzero(running & (self.last_viewed <= self.steps - self._settings.forget_after))
         if len(expired):
-            self._bytes()[expired] = 0
-            self.last_viewed[expired] = 0
+            self.clear(expired)
             self.forgotten.add([video_ids[slot] for slot in expired.tolist()], len(self.rows))
         return alarms, expired
+
+    def advance_some(self, slots: NDArray[np.int64], counts: NDArray[np.float64], interval: int) -> Alarms:
+        """Feed one interval to these slots only."""
+        rows = self._bytes()[slots]
+        alarms = self._feed(rows.ravel().view(self.rows.dtype), counts, np.ones(len(slots), np.bool_), interval)
+        self._bytes()[slots] = rows
+        alarms["series"] = slots[alarms["series"]]
+        return alarms
+
+    def make_room(self, slots: int) -> None:
+        if slots > len(self.rows):
+            # In place, so that a million rows are never held twice.
+            self.rows.resize(slots, refcheck=False)
+            self.last_viewed.resize(slots, refcheck=False)
+
+    def clear(self, slots: NDArray[np.int64]) -> None:
+        self._bytes()[slots] = 0
+        self.last_viewed[slots] = 0
+
+    def row(self, slot: int) -> np.void:
+        row: np.void = self.rows[slot] if slot < len(self.rows) else np.zeros(1, self.rows.dtype)[0]
+        return row
 
     def not_running(self, slots: NDArray[np.int64]) -> NDArray[np.int64]:
         if not len(self.rows):

@@ -21,6 +21,9 @@ class Settings:
     max_ahead_ms: int = 300_000
     max_delay_ms: int = 30_000  # beyond an interval and the grace, how old a live partition's views may be
     max_videos: int = 5_000_000
+    running_totals: bool = False  # counts are readings of a total, not views since the last message
+    # The detectors get the sampled counts, whose noise they know, and only what they report is scaled up.
+    sample_rate: float = 1.0
 
     def __post_init__(self) -> None:
         if not 0 < self.interval_ms <= _LONGEST_MS:
@@ -46,4 +49,5 @@ class Settings:
 
     def identity(self) -> dict[str, Any]:
         """The settings that stored state must match."""
-        return {"interval_ms": self.interval_ms, "metrics": list(self.metrics), **self.preset._identity()}
+        counting = {"interval_ms": self.interval_ms, "metrics": list(self.metrics)}
+        return counting | {"running_totals": self.running_totals} | self.preset._identity()

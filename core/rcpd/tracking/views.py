@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,16 @@ class Views(NamedTuple):
     times_ms: NDArray[np.int64]  # (views,)
     counts: NDArray[np.float64]  # (views, dimensions)
     sent_ms: NDArray[np.int64] | None = None  # the producer's own stamps, where there are any
+
+    def take(self, rows: NDArray[np.intp]) -> "Views":
+        """These rows, without the stamps."""
+        return Views(list(map(self.video_ids.__getitem__, rows.tolist())), self.times_ms[rows], self.counts[rows])
+
+
+def join_views(parts: Sequence[Views], dimensions: int) -> Views:
+    times_ms = np.concatenate([np.zeros(0, np.int64), *(part.times_ms for part in parts)])
+    counts = np.concatenate([np.zeros((0, dimensions)), *(part.counts for part in parts)])
+    return Views(list(chain.from_iterable(part.video_ids for part in parts)), times_ms, counts)
 
 
 class Rejection(NamedTuple):

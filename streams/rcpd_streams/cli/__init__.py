@@ -22,6 +22,8 @@ _SUMMARIES = {
     "consume": "Print change points as they come.",
     "detect": "Find the change points in a file, with no broker.",
     "segment": "Split a file's whole series into levels, in hindsight.",
+    "status": "Show an app's workers, its lag, and what is wrong with it.",
+    "rejected": "Sum up and print the dead letters.",
     "reset": "Delete an app's state, to start afresh.",
 }
 

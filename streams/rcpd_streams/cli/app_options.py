@@ -1,12 +1,7 @@
-"""The options that name an app, for the commands that run or manage its workers."""
-
-from collections.abc import Callable
-from typing import Any
+"""The options that name an app and its topics."""
 
 import click
 
-
-def app_options(function: Callable[..., Any]) -> Callable[..., Any]:
-    app_id = click.option("--app-id", default="rcpd", help="Names the workers' consumer group and their state.")
-    input_topic = click.option("--input-topic", default="views", help="The views, keyed by video.")
-    return app_id(input_topic(function))
+app_id_option = click.option("--app-id", default="rcpd", help="Names the workers' consumer group and their state.")
+input_topic_option = click.option("--input-topic", default="views", help="The topic of views.")
+dead_letter_option = click.option("--dead-letter-topic", default="views-rejected", help="Holds the rejected messages.")

@@ -1,66 +1,81 @@
 """`rcpd demo`."""
 
-from contextlib import closing
+from contextlib import closing, suppress
 
 import click
 
 from rcpd.synthetic import generate_traffic
 from rcpd.tracking.settings import Settings
-from rcpd_streams.cli.file_options import Source, file_options, warn_of_short_interval
-from rcpd_streams.cli.options import spell_duration, tracking_arguments, tracking_options
+from rcpd_streams.cli.dialect_options import dialect_options
+from rcpd_streams.cli.file_options import Source, file_interval_option, file_options
+from rcpd_streams.cli.options import DEFAULT_INTERVAL_MS, spell_duration
 from rcpd_streams.cli.signals import interrupt_on_signals
+from rcpd_streams.cli.tracking_options import Tracking, tracking_arguments, tracking_options
+from rcpd_streams.demo.encore import keep_playing
 from rcpd_streams.demo.playback import play
 from rcpd_streams.demo.scoreboard import Scoreboard
-from rcpd_streams.demo.stage import running_stage
+from rcpd_streams.demo.stage import Stage, running_stage
+from rcpd_streams.files.table import ViewTable
 from rcpd_streams.output.records import CHANGE_FIELDS, RecordPrinter
 from rcpd_streams.terminal import note, plural
 
 
 @click.command()
-@tracking_options
+@click.option("--keep-running", is_flag=True, help="Then go on until Ctrl-C, for a look at the live page.")
 @click.option("--seed", type=click.IntRange(min=0), default=0, help="For the generated traffic's noise.")
+@file_interval_option
+@dialect_options
+@tracking_options
 @file_options(required=False)
-def command(source: Source | None, settings: Settings, seed: int) -> None:
+def command(source: Source | None, tracking: Tracking, interval: int | None, seed: int, keep_running: bool) -> None:
     """Start Kafka and two workers, play traffic through them, and show the change points as they arrive.
 
     The traffic is FILE, or else generated, with known changes. Nothing is left behind but Kafka's download.
     """
     interrupt_on_signals()
     if source is None:
-        _play_generated(settings, seed)
+        _play_generated(tracking.settings(interval or DEFAULT_INTERVAL_MS), seed, keep_running)
     else:
-        _play_file(settings, source)
+        table = source.read()
+        _play_file(tracking.settings(source.choose_interval(table, interval)), table, keep_running)
 
 
-def _play_generated(settings: Settings, seed: int) -> None:
-    if settings.metrics:
-        raise click.UsageError("--metric needs a FILE: the generated traffic has views only")
+def _play_generated(settings: Settings, seed: int, keep_running: bool) -> None:
     traffic = generate_traffic(seed)
     board = Scoreboard(traffic, settings.interval_ms)
     if board.first_interval < 0:
         raise click.UsageError("--interval is too long: the generated traffic would start before 1970")
-    with (
-        running_stage(settings.preset, tracking_arguments(settings)) as stage,
-        closing(play(stage, board.table(), settings)) as playback,
-    ):
+    with running_stage(settings.preset, tracking_arguments(settings)) as stage:
         span = f"{len(traffic.counts)} intervals of {spell_duration(settings.interval_ms)}"
         note(f"Playing {span} for {len(traffic.video_ids)} videos, sped up, with {len(traffic.truth)} known changes.")
         board.print_heading()
-        for changes in playback:
-            board.print(changes)
-    board.print_result()
+        with closing(play(stage, board.table(), settings)) as playback:
+            for changes in playback:
+                board.print(changes)
+        board.print_result()
+        if _stays(stage, keep_running):
+            with suppress(KeyboardInterrupt):
+                keep_playing(stage, board.first_interval + len(traffic.counts), settings.interval_ms, seed + 1)
 
 
-def _play_file(settings: Settings, source: Source) -> None:
-    table, count = source.read(settings.metrics), 0
-    warn_of_short_interval(table, settings.interval_ms)
-    with (
-        running_stage(settings.preset, tracking_arguments(settings)) as stage,
-        closing(play(stage, table, settings)) as playback,
-    ):
+def _play_file(settings: Settings, table: ViewTable, keep_running: bool) -> None:
+    with running_stage(settings.preset, tracking_arguments(settings)) as stage:
         note(f"Playing {plural(len(table), 'row')} of {plural(len(table.video_ids), 'video')}, sped up.")
-        printer = RecordPrinter("table", CHANGE_FIELDS)
-        for changes in playback:
-            printer.print(changes)
-            count += len(changes)
-    note(f"{plural(count, 'change point')}.")
+        printer, count = RecordPrinter("table", CHANGE_FIELDS), 0
+        with closing(play(stage, table, settings)) as playback:
+            for changes in playback:
+                printer.print(changes)
+                count += len(changes)
+        note(f"{plural(count, 'change point')}.")
+        with suppress(KeyboardInterrupt):
+            if _stays(stage, keep_running):
+                while True:
+                    stage.pause(1)
+
+
+def _stays(stage: Stage, keep_running: bool) -> bool:
+    if keep_running:
+        note(f"The live page stays at {stage.page_url} until Ctrl-C.")
+    else:
+        note("To look at the live page for longer, add --keep-running.")
+    return keep_running

@@ -1,38 +1,49 @@
 """`rcpd detect`."""
 
-import time
 from pathlib import Path
 
 import click
 
 from rcpd.tracking.settings import Settings
-from rcpd.tracking.tracker import Tracker, VideoChange
-from rcpd_streams.cli.file_options import Source, file_options, warn_of_short_interval
-from rcpd_streams.cli.options import tracking_options
+from rcpd.tracking.totals import new_tracker
+from rcpd.tracking.tracker import VideoChange
+from rcpd_streams.cli.dialect_options import dialect_options
+from rcpd_streams.cli.file_options import Source, file_interval_option, file_options
 from rcpd_streams.cli.result_options import chosen_videos, format_option, plot_option, video_option
+from rcpd_streams.cli.tracking_options import Tracking, tracking_options
 from rcpd_streams.errors import UserError
 from rcpd_streams.files.table import ViewTable
 from rcpd_streams.messages.change_points import to_message
 from rcpd_streams.output.records import CHANGE_FIELDS, RecordPrinter
 from rcpd_streams.terminal import note, plural, progress
+from rcpd_streams.wall_clock import now_ms
 from rcpd_streams.warm_up import warming_up
 
 
 @click.command()
+@file_interval_option
+@dialect_options
 @tracking_options
 @format_option
 @plot_option
 @video_option
 @file_options()
-def command(source: Source, settings: Settings, output_format: str, plot: Path | None, videos: tuple[str, ...]) -> None:
+def command(
+    source: Source,
+    interval: int | None,
+    tracking: Tracking,
+    output_format: str,
+    plot: Path | None,
+    videos: tuple[str, ...],
+) -> None:
     """Find the change points in FILE, as workers would, with no broker.
 
-    FILE is CSV, TSV or JSON Lines with video_id, timestamp and, if any, views. It may be gzipped; - is standard input.
+    FILE is CSV, TSV, JSON Lines, Parquet or xlsx. It may be gzipped; - is standard input.
     """
-    with warming_up(settings.preset):
-        table = source.read(settings.metrics)
+    with warming_up(tracking.preset):
+        table = source.read()
     chosen = chosen_videos(table, videos)
-    warn_of_short_interval(table, settings.interval_ms)
+    settings = tracking.settings(source.choose_interval(table, interval))
     wanted = set(chosen)  # all videos are tracked even so, because together they tell an outage from a fall
     changes = [change for change in _track(table, settings) if change.video_id in wanted]
     RecordPrinter(output_format, CHANGE_FIELDS).print(map(to_message, changes))
@@ -42,16 +53,17 @@ def command(source: Source, settings: Settings, output_format: str, plot: Path |
     if plot is not None:
         from rcpd_streams.output.plot import save_plot
 
-        save_plot(plot, table, settings.interval_ms, chosen, map(to_message, changes))
+        counts = source.as_counts(table, settings.interval_ms)
+        save_plot(plot, counts, settings.interval_ms, chosen, map(to_message, changes))
 
 
 def _track(table: ViewTable, settings: Settings) -> list[VideoChange]:
-    tracker, done = Tracker(settings), 0
+    tracker, done = new_tracker(settings), 0
     # Rows from the future are already out, and the newest of the rest closes intervals like any other.
-    now_ms = max(time.time_ns() // 10**6, int(table.times_ms[-1]))
+    latest_ms = max(now_ms(), int(table.times_ms[-1]))
     with progress("Detecting", len(table)) as report:
         for views in table.batches():
-            for rejection in tracker.add(views, now_ms):
+            for rejection in tracker.add(views, latest_ms):
                 raise UserError(f"can't count video {views.video_ids[rejection.index]!r}: {rejection.detail}")
             report(done := done + len(views.video_ids))
     tracker.finish()

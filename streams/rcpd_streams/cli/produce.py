@@ -3,8 +3,9 @@
 import click
 
 from rcpd_streams.cli.cluster_options import cluster_options
+from rcpd_streams.cli.dialect_options import dialect_options
 from rcpd_streams.cli.file_options import Source, file_options
-from rcpd_streams.cli.options import DURATION, metric_option
+from rcpd_streams.cli.options import DURATION
 from rcpd_streams.cli.signals import interrupt_on_signals
 from rcpd_streams.clients.sender import ViewSender
 from rcpd_streams.errors import UserError
@@ -19,20 +20,25 @@ _BATCH_ROWS = 10_000
 @click.option("--topic", default="views", help="Where the views go.")
 @click.option("--partitions", type=click.IntRange(min=1), default=DEFAULT_PARTITIONS, help="If the topic is missing.")
 @click.option("--delivery-timeout", type=DURATION, default="1m", help="Fail if a message is unconfirmed for this long.")
-@metric_option
+@click.option("--interval", type=DURATION, help="What --running-totals are spread over.  [default: as for detect]")
+@dialect_options
 @file_options()
 def command(
-    source: Source, cluster: Cluster, topic: str, partitions: int, delivery_timeout: int, metrics: tuple[str, ...]
+    source: Source, cluster: Cluster, topic: str, partitions: int, delivery_timeout: int, interval: int | None
 ) -> None:
     """Send the views in FILE to Kafka, in time order and keyed by video.
 
-    FILE is as for `rcpd detect`. All of it is read and checked before the first view is sent.
+    FILE is as for `rcpd detect`. All of it is read and checked before the first view is sent. The messages are plain
+    views, so workers need none of the options that the file needs.
     """
     if not 1 <= delivery_timeout < 2**31:
         raise click.UsageError("--delivery-timeout must be from 1ms to 24d")
-    table = source.read(metrics, allow_future=True)  # the workers' clocks judge that
+    table = source.read(allow_future=True)  # the workers' clocks judge that
+    table = source.as_counts(
+        table, source.choose_interval(table, interval or None) if source.dialect.running_totals else 0
+    )
     cluster.ensure_topic(topic, partitions)
-    sender = ViewSender(cluster, topic, metrics, delivery_timeout)
+    sender = ViewSender(cluster, topic, source.dialect.metrics, delivery_timeout)
     interrupt_on_signals()
     try:
         with progress("Sending", len(table)) as report:

@@ -4,17 +4,19 @@ import sys
 
 import click
 
-from rcpd_streams.cli.app_options import app_options
+from rcpd.rfc3339 import format_time
+from rcpd_streams.cli.app_options import app_id_option, input_topic_option
 from rcpd_streams.cli.cluster_options import cluster_options
 from rcpd_streams.errors import UserError
 from rcpd_streams.kafka.cluster import Cluster
-from rcpd_streams.messages.times import format_time, parse_time
-from rcpd_streams.worker.config import changelog_topic
+from rcpd_streams.messages.times import parse_time
+from rcpd_streams.worker.config import changelog_topic, exchange_topic
 
 
 @click.command("reset")
 @cluster_options
-@app_options
+@app_id_option
+@input_topic_option
 @click.option("--from-time", metavar="TIME", help="Read the records stamped from this time on, not all of them.")
 @click.option("--yes", is_flag=True, help="Don't ask first.")
 def command(cluster: Cluster, app_id: str, input_topic: str, from_time: str | None, yes: bool) -> None:
@@ -27,9 +29,10 @@ def command(cluster: Cluster, app_id: str, input_topic: str, from_time: str | No
         raise UserError(f"--from-time {error}") from None
     plan = plan_reset(cluster, app_id, input_topic, from_ms)
     start = "its start" if from_ms is None else format_time(from_ms)
+    on_their_way = f"  the views on their way, in topic {exchange_topic(app_id)}\n" if plan.repartitions else ""
     click.echo(
         f"This deletes, for app {app_id}:\n"
-        f"  every video's state, in topic {changelog_topic(app_id)}\n"
+        f"  every video's state, in topic {changelog_topic(app_id)}\n{on_their_way}"
         f"  the offsets of consumer group {app_id}\n"
         f"Workers will then discard their local copies and read {input_topic} from {start}:\n"
         f"  {plan.backlog:,} offsets, beginning at {plan.starts} in its partitions\n"

@@ -6,17 +6,17 @@ from typing import Literal
 import click
 
 from rcpd.paper.segmentation import Shift, segment
-from rcpd_streams.cli.file_options import Source, file_options, warn_of_short_interval
-from rcpd_streams.cli.options import interval_option, metric_option
+from rcpd.rfc3339 import format_time
+from rcpd_streams.cli.dialect_options import dialect_options
+from rcpd_streams.cli.file_options import Source, file_interval_option, file_options
 from rcpd_streams.cli.result_options import chosen_videos, format_option, plot_option, video_option
 from rcpd_streams.files.table import Series
-from rcpd_streams.messages.times import format_time
 from rcpd_streams.output.records import SEGMENT_FIELDS, Record, RecordPrinter
 from rcpd_streams.terminal import note, plural, progress
 
 
 @click.command()
-@interval_option
+@file_interval_option
 @click.option("--alpha", default=0.05, help="The significance level of each test.")
 @click.option(
     "--method",
@@ -24,17 +24,16 @@ from rcpd_streams.terminal import note, plural, progress
     default="modified",
     help="The binary segmentation. The modified one tests each change again between its neighbours.",
 )
-@metric_option
+@dialect_options
 @format_option
 @plot_option
 @video_option
 @file_options()
 def command(
     source: Source,
-    interval: int,
+    interval: int | None,
     alpha: float,
     method: Literal["modified", "standard"],
-    metrics: tuple[str, ...],
     output_format: str,
     plot: Path | None,
     videos: tuple[str, ...],
@@ -43,11 +42,10 @@ def command(
 
     This is the analysis in hindsight; `rcpd detect` gives what workers would have said at the time.
     """
-    if interval <= 0:
-        raise click.UsageError("--interval must be at least 1ms")
-    table = source.read(metrics)
+    table = source.read()
     chosen = chosen_videos(table, videos)
-    warn_of_short_interval(table, interval)
+    interval = source.choose_interval(table, interval)
+    table = source.as_counts(table, interval)
     records: list[Record] = []
     with progress("Segmenting", len(chosen)) as report:
         for done, series in enumerate(table.series(chosen, interval), 1):

@@ -1,30 +1,44 @@
 """`rcpd worker`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
 from rcpd.tracking.settings import Settings
-from rcpd_streams.cli.app_options import app_options
+from rcpd_streams.cli.app_options import app_id_option, dead_letter_option, input_topic_option
 from rcpd_streams.cli.cluster_options import cluster_options
-from rcpd_streams.cli.options import DURATION, tracking_options
-from rcpd_streams.kafka.cluster import DEFAULT_PARTITIONS, Cluster
+from rcpd_streams.cli.dialect_options import dialect_options
+from rcpd_streams.cli.options import DURATION
+from rcpd_streams.cli.tracking_options import Tracking, tracking_options
+from rcpd_streams.cli.web_options import check_url, web_options
+from rcpd_streams.dialect import SPREADSHEET, Dialect
+from rcpd_streams.kafka.cluster import DEFAULT_PARTITIONS
 from rcpd_streams.worker.config import WorkerConfig
 
 
 @click.command("worker")
 @cluster_options
-@app_options
+@app_id_option
+@input_topic_option
 @click.option("--output-topic", default="change-points", help="Where the change points go.")
-@click.option("--dead-letter-topic", default="views-rejected", help="Where the rejected messages go.")
+@dead_letter_option
 @click.option(
     "--partitions",
     type=click.IntRange(min=1),
     default=DEFAULT_PARTITIONS,
     help="For the input topic, if it must be created. At most this many workers share the work.",
 )
+@click.option("--repartition", is_flag=True, help="For an input that is not keyed by video.")
+@click.option(
+    "--idle-after",
+    type=DURATION,
+    default="1m",
+    help="With --repartition, how long an input partition with no views holds the others back.",
+)
+@click.option("--schema-registry", callback=check_url, metavar="URL", help="Read Avro, with this registry's schemas.")
+@click.option("--interval", type=DURATION, default="1m", help="The span that views are counted over: 1s, 5m, 1h, 1d.")
+@dialect_options
 @tracking_options
 @click.option("--grace", type=DURATION, default="5s", help="How long after its end an interval takes views.")
 @click.option("--max-ahead", type=DURATION, default="5m", help="Reject views this far ahead of the wall clock.")
@@ -46,35 +60,40 @@ from rcpd_streams.worker.config import WorkerConfig
     default="rcpd-data/worker",
     help="This worker's own folder for RocksDB.",
 )
-@click.option("--web-host", default="127.0.0.1", help="The address that the web port binds.")
-@click.option("--web-port", type=click.IntRange(1, 65535), default=6066, help="Serves /healthz and /readyz.")
+@web_options
 @click.option("--standbys", type=click.IntRange(min=0), default=1, help="Other workers that copy each partition.")
 @click.option("--session-timeout", type=DURATION, default="10s", help="How soon a dead worker is replaced.")
 @click.option("--skip-expired", is_flag=True, help="Go on where input has expired before it was read.")
 @click.option("--verbose", is_flag=True, help="Also log each checkpoint, and what Faust and the Kafka clients say.")
+@click.option("--log-format", type=click.Choice(["text", "json"]), default="text", help="Of the log's lines.")
 def command(
-    cluster: Cluster,
-    settings: Settings,
+    tracking: Tracking,
+    dialect: Dialect,
+    interval: int,
     grace: int,
     max_ahead: int,
     max_delay: int,
     max_videos: int,
-    session_timeout: int,
     verbose: bool,
-    **config: Any,
+    log_format: str,
+    **rest: Any,
 ) -> None:
     """Count a topic's views and publish change points.
 
-    Workers with the same --app-id share the input's partitions.
+    Workers with the same --app-id share the input's partitions. Messages are JSON, or delimited lines with --columns,
+    or Avro with --schema-registry.
     """
     from rcpd_streams.worker.process import run_worker
 
-    try:
-        settings = replace(
-            settings, grace_ms=grace, max_ahead_ms=max_ahead, max_delay_ms=max_delay, max_videos=max_videos
-        )
-    except ValueError as error:
-        raise click.UsageError(str(error)) from None
-    if session_timeout < 1000:
+    limits = {"grace_ms": grace, "max_ahead_ms": max_ahead, "max_delay_ms": max_delay, "max_videos": max_videos}
+    times = {f"{name}_ms": rest.pop(name) for name in ("session_timeout", "idle_after")}
+    config = WorkerConfig(settings=tracking.settings(interval, **limits), dialect=dialect, **times, **rest)
+    if config.session_timeout_ms < 1000:
         raise click.UsageError("--session-timeout must be at least 1s")
-    run_worker(WorkerConfig(cluster, settings, session_timeout_ms=session_timeout, **config), verbose)
+    if dialect.time_format == SPREADSHEET:
+        raise click.UsageError(f"--time-format {SPREADSHEET} is for files")
+    if dialect.columns and config.schema_registry:
+        raise click.UsageError("messages are delimited lines (--columns) or Avro (--schema-registry), not both")
+    if dialect.separator and not dialect.columns:
+        raise click.UsageError("--separator needs --columns, since messages have no header")
+    run_worker(config, verbose, json_log=log_format == "json")

@@ -32,14 +32,15 @@ def play(stage: Stage, table: ViewTable, settings: Settings) -> Generator[list[R
         cleanup.callback(offsets.close)
 
         def arrivals() -> list[Record]:
-            for worker in stage.workers:
-                worker.check_alive()
+            stage.pause(0)
             return list(read_changes(reader.poll()))
 
         for views in table.batches(min(-(-len(table) // _STEPS), _LARGEST_STEP_ROWS)):
             sender.send(views)
             yield arrivals()
-        _close_last_interval(sender, table, settings)
+        if not settings.running_totals:
+            _close_last_interval(sender, table, settings)
+        sender.flush()
         sent = [end_offset(cluster, VIEWS_TOPIC, number) for number in range(PARTITIONS)]
         # Workers report their offsets only after they have published.
         while [offset or 0 for offset in offsets.read(VIEWS_TOPIC, range(PARTITIONS))] != sent:
@@ -56,4 +57,3 @@ def _close_last_interval(sender: ViewSender, table: ViewTable, settings: Setting
     tick = Views(["clock"], np.array([min(end_ms, now_ms())]), np.zeros((1, table.counts.shape[1])))
     for partition in range(PARTITIONS):
         sender.send(tick, partition)
-    sender.flush()

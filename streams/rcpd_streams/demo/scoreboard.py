@@ -1,6 +1,5 @@
 """Generated traffic as a table of views, and the workers' change points beside its truth."""
 
-import time
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,6 +9,7 @@ from rcpd_streams.files.table import ViewTable
 from rcpd_streams.messages.times import parse_time
 from rcpd_streams.output.records import Record, table_cell
 from rcpd_streams.terminal import plural
+from rcpd_streams.wall_clock import now_ms
 
 _ROW = "{:<11} {:<5} {:>14}  {:>8}  {}"
 _LONGEST_DELAY = 100  # intervals within which an alarm answers a true change
@@ -20,7 +20,7 @@ class Scoreboard:
     def __init__(self, traffic: Traffic, interval_ms: int) -> None:
         self._traffic, self._interval_ms = traffic, interval_ms
         # From a midnight well in the past, so that every run is alike and no partition follows the wall clock.
-        yesterday_ms = time.time_ns() // 10**6 - _DAY_MS - (len(traffic.counts) + 1) * interval_ms
+        yesterday_ms = now_ms() - _DAY_MS - (len(traffic.counts) + 1) * interval_ms
         self.first_interval = yesterday_ms // _DAY_MS * _DAY_MS // interval_ms
         self._unanswered = list(traffic.truth)
         self._false_alarms = 0
@@ -47,7 +47,7 @@ class Scoreboard:
             print(_ROW.format(missed.video_id, "", "missed", "", _describe(missed)))
         total = len(self._traffic.truth)
         found = total - len(self._unanswered)
-        print(f"\nFound {found} of {total} true changes, with {plural(self._false_alarms, 'false alarm')}.")
+        print(f"\nFound {found} of {total} true changes, with {plural(self._false_alarms, 'false alarm')}.", flush=True)
 
     def _judge(self, change: Record, interval: int) -> str:
         for true in self._unanswered:

@@ -53,6 +53,16 @@ class Stage(NamedTuple):
     cluster: Cluster
     workers: list[Worker]
 
+    @property
+    def page_url(self) -> str:
+        return f"http://{LOOPBACK}:{self.workers[0].port}/"
+
+    def pause(self, seconds: float) -> None:
+        """Raises if a worker has ended."""
+        time.sleep(seconds)
+        for worker in self.workers:
+            worker.check_alive()
+
 
 @contextmanager
 def running_stage(preset: Preset, worker_options: Sequence[str]) -> Iterator[Stage]:
@@ -73,7 +83,9 @@ def running_stage(preset: Preset, worker_options: Sequence[str]) -> Iterator[Sta
             cleanup.callback(worker.process.kill)
         for number, partitions in enumerate(_await_sharing(workers), 1):
             note(f"Worker {number} has partition {', '.join(map(str, partitions))} of topic {VIEWS_TOPIC}.")
-        yield Stage(Cluster(broker.address), workers)
+        stage = Stage(Cluster(broker.address), workers)
+        note(f"The live page is at {stage.page_url}")
+        yield stage
 
 
 def _start_worker(broker: Broker, folder: Path, options: Sequence[str]) -> Worker:

@@ -1,21 +1,41 @@
 """What each file format is read into: the wanted columns, still as text."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-VIDEO_ID, TIMESTAMP, VIEWS = "video_id", "timestamp", "views"
+from rcpd_streams.files.bad_rows import BadRows
+
 UNUSABLE = -1  # in place of a time or a count
+HEAD_LINES = 50  # searched for the header
+
+
+class Header(NamedTuple):
+    """Names that may be those of the file's columns."""
+
+    line: int  # 0 where they stand on no line
+    names: list[str]
+    below: list[list[str]]  # the next few rows
+    separator: str = ""
 
 
 class Columns(NamedTuple):
     lines: NDArray[np.int64]  # the line on which each row starts
-    cells: dict[str, pa.ChunkedArray]  # only the columns that the file has
-    notes: list[str]  # what the user should know about how it was read
+    cells: list[pa.ChunkedArray]
+
+
+class Sheet(Protocol):
+    """An open file."""
+
+    def headers(self) -> list[Header]:
+        """The likeliest first."""
+
+    def read(self, header: Header, places: list[int], bad: BadRows) -> Columns:
+        """These columns of the rows below the header, but for blank rows."""
 
 
 class Block(NamedTuple):
@@ -28,11 +48,17 @@ def block_of(lines: Sequence[int], rows: Sequence[Sequence[str]], width: int) ->
     return Block(np.array(lines, np.int64), cells)
 
 
-def join(names: Sequence[str], blocks: Sequence[Block], notes: list[str]) -> Columns:
+def join(blocks: Sequence[Block], width: int) -> Columns:
     lines = np.concatenate([np.zeros(0, np.int64), *(block.lines for block in blocks)])
-    chunks = ([block.cells[column] for block in blocks] for column in range(len(names)))
-    cells = {name: pa.chunked_array(parts, pa.string()) for name, parts in zip(names, chunks, strict=True)}
-    return Columns(lines, cells, notes)
+    chunks = ([block.cells[column] for block in blocks] for column in range(width))
+    return Columns(lines, [pa.chunked_array(parts, pa.string()) for parts in chunks])
+
+
+def headers_among(rows: Sequence[list[str]], separator: str = "") -> list[Header]:
+    """Each of a file's first rows that is not blank."""
+    filled = [(line, row) for line, row in enumerate(rows, 1) if any(row)]
+    below = [row for _, row in filled]
+    return [Header(line, row, below[place + 1 :], separator) for place, (line, row) in enumerate(filled)]
 
 
 def distinct(cells: pa.ChunkedArray) -> tuple[list[str], NDArray[np.int32]]:

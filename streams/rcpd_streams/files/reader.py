@@ -1,97 +1,112 @@
 """Reads a file of views, and accounts for each row that it can't use."""
 
 import unicodedata
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import compress, islice
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from rcpd.tracking.views import MAX_COUNT, MAX_ID_BYTES
+from rcpd_streams.dialect import Dialect
 from rcpd_streams.errors import UserError
 from rcpd_streams.files.bad_rows import BadRows
-from rcpd_streams.files.columns import TIMESTAMP, UNUSABLE, VIDEO_ID, VIEWS, Columns, distinct
-from rcpd_streams.files.counts import parse_counts
-from rcpd_streams.files.delimited import explain_missing_header, find_header, read_delimited
-from rcpd_streams.files.json_lines import is_json, read_json_lines
+from rcpd_streams.files.cells.counts import parse_counts
+from rcpd_streams.files.cells.times import parse_times
+from rcpd_streams.files.columns import UNUSABLE, distinct
+from rcpd_streams.files.formats.opening import open_sheet
+from rcpd_streams.files.layout import find_layout
+from rcpd_streams.files.names import labels_totals
+from rcpd_streams.files.rows import Column, Rows, read_rows, report_left_out
 from rcpd_streams.files.spelling import Spelling
 from rcpd_streams.files.table import ViewTable
-from rcpd_streams.files.text import open_text
-from rcpd_streams.files.times import parse_times
 from rcpd_streams.messages.times import END_OF_TIME_MS
-
-_HEAD_LINES = 50  # searched for the header
 
 
 class Reading(NamedTuple):
     table: ViewTable
     bad_rows: BadRows
-    notes: list[str]
+    notes: list[str]  # what the user should know about how it was read
 
 
 def read_views(
-    path: str, metrics: Sequence[str] = (), spelling: Spelling | None = None, latest_ms: int = END_OF_TIME_MS
+    path: str, dialect: Dialect | None = None, spelling: Spelling | None = None, latest_ms: int = END_OF_TIME_MS
 ) -> Reading:
     """Raises UserError where the file is ambiguous or has no usable row. Rows after `latest_ms` are bad rows."""
-    spelling, bad = spelling or Spelling(), BadRows()
-    columns = _read_columns(path, metrics, spelling, bad)
-    table = _check(columns, metrics, spelling, latest_ms, bad) if len(columns.lines) else None
+    dialect, spelling, bad, notes = dialect or Dialect(), spelling or Spelling(), BadRows(), list[str]()
+    with open_sheet(path, dialect, spelling, notes) as sheet:
+        headers = sheet.headers()
+        layout = find_layout(headers, dialect, spelling.layout)
+        if layout.header.line > headers[0].line:
+            notes.append(f"the header is on line {layout.header.line}; what is above it was skipped")
+        notes += filter(None, [layout.explain()])
+        if dialect.running_totals and not layout.counts:
+            raise UserError("--running-totals needs a column of totals: name it with --count-field")
+        rows = read_rows(sheet, layout, dialect, bad, notes)
+    table = (
+        _check(_with_ids(rows, dialect, notes), dialect, spelling, latest_ms, bad, notes) if len(rows.lines) else None
+    )
     if table is None:
         raise UserError(f"no row can be used; {next(bad.first(1))}" if bad else "there are no rows below the header")
-    return Reading(table, bad, columns.notes)
+    return Reading(table, bad, notes)
 
 
-def _read_columns(path: str, metrics: Sequence[str], spelling: Spelling, bad: BadRows) -> Columns:
-    with open_text(path, spelling.encoding) as text:
-        head = list(islice(text, _HEAD_LINES))
-        if not "".join(head).strip():
-            raise UserError("the file is empty")
-        if header := find_header(head):
-            return read_delimited(header, head, text, metrics, bad)
-        if is_json(head):
-            return read_json_lines(head, text, metrics, bad)
-        raise UserError(explain_missing_header(head))
+def _with_ids(rows: Rows, dialect: Dialect, notes: list[str]) -> Rows:
+    if dialect.id_pattern is None:
+        return rows
+    texts, places = distinct(rows.video.cells)
+    video_ids = pa.chunked_array([[text and dialect.id_in(text) for text in texts]], pa.string()).take(places)
+    report_left_out(kept := video_ids.is_valid().to_numpy(), f"--id-pattern, on the likes of {texts[0]!r:.100},", notes)
+    return rows._replace(video=Column(rows.video.name, video_ids)).only(kept)
 
 
 def _check(
-    columns: Columns, metrics: Sequence[str], spelling: Spelling, latest_ms: int, bad: BadRows
+    rows: Rows, dialect: Dialect, spelling: Spelling, latest_ms: int, bad: BadRows, notes: list[str]
 ) -> ViewTable | None:
-    lines, cells, notes = columns
+    lines = rows.lines
     good = np.ones(len(lines), np.bool_)
 
-    def reject(faulty: NDArray[np.bool_], name: str, problem: str) -> None:
-        if faulty.any():
-            for line, text in zip(lines[faulty].tolist(), cells[name].filter(faulty).to_pylist(), strict=True):
-                bad.add(line, f"{name} {problem if text else 'is empty'}", text)
+    def reject(faulty: NDArray[np.bool_], column: Column, problem: str) -> None:
+        if (faulty := faulty & good).any():
+            for line, text in zip(lines[faulty].tolist(), column.cells.filter(faulty).to_pylist(), strict=True):
+                bad.add(line, f"{column.name} {problem if text else 'is empty'}", text)
             good[faulty] = False
 
     with ThreadPoolExecutor(1) as pool:
-        parsing_times = pool.submit(parse_times, cells[TIMESTAMP], spelling.time_format, notes)
-        video_ids, videos = _video_ids(*distinct(cells[VIDEO_ID]))
-    unfit = np.array([not 0 < len(video_id.encode()) <= MAX_ID_BYTES for video_id in video_ids])
-    reject(unfit.take(videos), VIDEO_ID, f"is longer than {MAX_ID_BYTES} bytes")
+        parsing_times = pool.submit(parse_times, rows.time.cells, dialect, notes)
+        video_ids, videos = _video_ids(*distinct(rows.video.cells))
     times_ms = parsing_times.result()
-    reject(times_ms == UNUSABLE, TIMESTAMP, "is not a time from 1970 on (--time-format names other spellings)")
-    reject(times_ms > latest_ms, TIMESTAMP, "is in the future")
-    counts = np.ones((len(lines), 1 + len(metrics)))
-    for column, name in enumerate((VIEWS, *metrics)):
-        if name in cells:
-            counts[:, column] = parse_counts(cells[name], spelling.decimal_mark, UNUSABLE if name == VIEWS else 0)
-            reject(counts[:, column] == UNUSABLE, name, f"is not a whole number from 0 to {MAX_COUNT:,}")
-    cells.clear()  # most of the memory
+    for row in {0, len(lines) - 1}:
+        if times_ms[row] == UNUSABLE and any(
+            labels_totals(each.cells[row].as_py()) for each in (rows.video, rows.time)
+        ):
+            good[row] = False
+            notes.append(f"line {lines[row]} holds totals, and was skipped")
+    unfit = np.array([not 0 < len(video_id.encode()) <= MAX_ID_BYTES for video_id in video_ids])
+    reject(unfit.take(videos), rows.video, f"is longer than {MAX_ID_BYTES} bytes")
+    reject(times_ms == UNUSABLE, rows.time, "is not a time from 1970 on (--time-format names other spellings)")
+    reject(times_ms > latest_ms, rows.time, "is in the future")
+    counts = np.ones((len(lines), 1 + len(rows.metrics)))
+    for place, column in enumerate((rows.views, *rows.metrics)):
+        if column is not None:
+            counts[:, place] = parse_counts(column.cells, spelling.decimal_mark, 0 if place else UNUSABLE)
+            reject(counts[:, place] == UNUSABLE, column, f"is not a whole number from 0 to {MAX_COUNT:,}")
+    if dialect.running_totals:
+        reject(_repeats(videos, times_ms, good), rows.time, "repeats that of an earlier reading of this video")
+    del rows, column  # most of the memory
 
     if good.all() and (times_ms[1:] >= times_ms[:-1]).all():
         return ViewTable(video_ids, videos, times_ms, counts)
-    rows = np.flatnonzero(good)
-    if not len(rows):
+    kept = np.flatnonzero(good)
+    if not len(kept):
         return None
-    rows = rows[np.argsort(times_ms[rows], kind="stable")]
-    videos = videos[rows]
+    kept = kept[np.argsort(times_ms[kept], kind="stable")]
+    videos = videos[kept]
     used = np.bincount(videos, minlength=len(video_ids)) > 0
     renumbered = used.cumsum(dtype=np.int32) - 1
-    return ViewTable(list(compress(video_ids, used)), renumbered[videos], times_ms[rows], counts[rows])
+    return ViewTable(list(compress(video_ids, used)), renumbered[videos], times_ms[kept], counts[kept])
 
 
 def _video_ids(texts: list[str], places: NDArray[np.int32]) -> tuple[list[str], NDArray[np.int32]]:
@@ -99,3 +114,10 @@ def _video_ids(texts: list[str], places: NDArray[np.int32]) -> tuple[list[str], 
     numbers: dict[str, int] = {}
     merged = [numbers.setdefault(unicodedata.normalize("NFC", text), len(numbers)) for text in texts]
     return list(numbers), places if len(numbers) == len(texts) else np.array(merged, np.int32)[places]
+
+
+def _repeats(videos: NDArray[np.int32], times_ms: NDArray[np.int64], good: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    repeats, candidates = good.copy(), np.flatnonzero(good)
+    _, firsts = np.unique(np.column_stack([videos, times_ms])[good], axis=0, return_index=True)
+    repeats[candidates[firsts]] = False
+    return repeats

@@ -1,6 +1,9 @@
-"""How a file spells things, where it does not say so itself."""
+"""How a file is saved, where it does not say so itself."""
 
 from dataclasses import dataclass
+
+STANDARD_INPUT = "-"
+LONG, VIDEO_COLUMNS, TIME_COLUMNS = LAYOUTS = ("long", "video-columns", "time-columns")
 
 
 @dataclass(frozen=True)
@@ -8,5 +11,6 @@ class Spelling:
     """None means: as the file makes plain."""
 
     encoding: str | None = None
-    time_format: str | None = None
     decimal_mark: str | None = None
+    layout: str | None = None
+    sheet: str | None = None

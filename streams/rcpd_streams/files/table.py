@@ -1,19 +1,18 @@
 """A file's views in memory, and each video's series."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rcpd.rfc3339 import format_time
 from rcpd.tracking.views import CodedIds, Views
 from rcpd_streams.errors import UserError
-from rcpd_streams.messages.times import format_time
 
 _LONGEST_SERIES = 20_000_000
-_STEPS_THAT_TELL = 10
 
 
 class Series(NamedTuple):
@@ -31,6 +30,7 @@ class ViewTable:
     videos: NDArray[np.int32]  # (rows,), places in video_ids
     times_ms: NDArray[np.int64]  # (rows,)
     counts: NDArray[np.float64]  # (rows, dimensions)
+    silence_is_zero: bool = True  # not after a video's last reading of a running total
 
     def __len__(self) -> int:
         return len(self.times_ms)
@@ -40,10 +40,14 @@ class ViewTable:
             rows = slice(start, start + size)
             yield Views(CodedIds(self.video_ids, self.videos[rows]), self.times_ms[rows], self.counts[rows])
 
-    def period_ms(self) -> int:
-        """The step that all times are multiples of apart, or 0 where too few times tell."""
-        steps = np.diff(self.times_ms)
-        return int(np.gcd.reduce(steps[steps > 0])) if np.count_nonzero(steps) >= _STEPS_THAT_TELL else 0
+    def scaled(self, sample_rate: float) -> "ViewTable":
+        """The counts before sampling. Each stays whole, and what rounding takes goes to the video's next row."""
+        if sample_rate == 1:
+            return self
+        counts = np.empty_like(self.counts)
+        for rows in self._rows.values():
+            counts[rows] = np.diff(np.rint(self.counts[rows].cumsum(axis=0) / sample_rate), axis=0, prepend=0)
+        return replace(self, counts=counts)
 
     def total_views(self) -> dict[str, float]:
         totals = np.bincount(self.videos, self.counts[:, 0], len(self.video_ids))
@@ -51,12 +55,12 @@ class ViewTable:
 
     def series(self, video_ids: Iterable[str], interval_ms: int) -> Iterator[Series]:
         """Each from its first view to the file's end, with zeros between. A video with no view has no series."""
-        last_interval = int(self.times_ms[-1]) // interval_ms
         for video_id in video_ids:
-            rows = self._rows[video_id]
-            rows = rows[self.counts[rows].any(axis=1)]
+            all_rows = self._rows[video_id]
+            rows = all_rows[self.counts[all_rows].any(axis=1)]
             if not len(rows):
                 continue
+            last_interval = int(self.times_ms[-1 if self.silence_is_zero else all_rows[-1]]) // interval_ms
             intervals = self.times_ms[rows] // interval_ms
             first = int(intervals[0])
             if (length := last_interval + 1 - first) > _LONGEST_SERIES:

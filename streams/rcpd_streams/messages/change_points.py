@@ -4,8 +4,8 @@ from typing import Any
 
 from xxhash import xxh3_128_hexdigest
 
+from rcpd.rfc3339 import format_time
 from rcpd.tracking.tracker import VideoChange
-from rcpd_streams.messages.times import format_time
 
 SCHEMA = 1
 

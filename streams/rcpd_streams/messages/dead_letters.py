@@ -3,9 +3,13 @@
 from typing import NamedTuple
 
 from rcpd.tracking.views import Rejection
-from rcpd_streams.messages.views import Record
 
+REASONS = (
+    *("malformed", "late", "future", "unknown-schema"),
+    *("too-large", "id-too-long", "count-too-large", "too-many-videos"),
+)
 HEADROOM_BYTES = 4096  # for the headers and Kafka's own framing
+_LONGEST_DETAIL = 2000
 
 
 class DeadLetter(NamedTuple):
@@ -15,15 +19,17 @@ class DeadLetter(NamedTuple):
     reason: str
 
 
-def dead_letter(record: Record, rejection: Rejection, topic: str, partition: int, max_bytes: int) -> DeadLetter:
+def dead_letter(
+    key: bytes | None, value: bytes | None, rejection: Rejection, place: tuple[str, int, int], max_bytes: int
+) -> DeadLetter:
     """The record's own bytes. If the topic can't take that many, they are cut, and a header says so."""
-    key, value = record.key, record.value
+    topic, partition, offset = place
     headers: list[tuple[str, str | bytes | None]] = [
         ("reason", rejection.reason),
-        ("detail", rejection.detail),
+        ("detail", rejection.detail.encode(errors="backslashreplace")[:_LONGEST_DETAIL]),
         ("topic", topic),
         ("partition", str(partition)),
-        ("offset", str(record.offset)),
+        ("offset", str(offset)),
     ]
     room = max_bytes - HEADROOM_BYTES
     if len(key or b"") + len(value or b"") > room:

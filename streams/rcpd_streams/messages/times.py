@@ -2,7 +2,8 @@
 
 import re
 import reprlib
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ _SECONDS_BELOW, _MILLISECONDS_BELOW, _MICROSECONDS_BELOW = 10**11, 10**14, 10**1
 _RFC_3339 = re.compile(r"(?P<local>\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?)(Z|[+-]\d\d:\d\d)?")
 _WIDTH = 36  # one more than the longest such text
 _MOST_LAYOUTS = 12
+_LONGEST_TEXT = 200
 
 
 def epoch_to_ms(numbers: NDArray[np.int64] | NDArray[np.float64]) -> NDArray[np.int64]:
@@ -30,14 +32,22 @@ def epoch_to_ms(numbers: NDArray[np.int64] | NDArray[np.float64]) -> NDArray[np.
     return np.select(units, [seconds, whole, whole // 1000], whole // 1_000_000)
 
 
-def parse_time(value: object) -> int:
-    """RFC 3339 text (UTC where it names no zone), or an epoch number, also as text. Raises ValueError otherwise."""
-    time_ms = _parse_text(value.strip()) if isinstance(value, str) else _parse_number(value)
+def parse_time(value: object, zone: tzinfo = UTC) -> int:
+    """RFC 3339 text (in `zone` where it names none), or an epoch number, also as text. Raises ValueError otherwise."""
+    time_ms = _parse_text(value.strip(), zone) if isinstance(value, str) else _parse_number(value)
     if time_ms is None:
         raise ValueError(f"{_brief(value)} is neither an RFC 3339 time nor an epoch number")
     if not 0 <= time_ms < END_OF_TIME_MS:
         raise ValueError(f"{_brief(value)} is outside the years 1970 to 9998")
     return time_ms
+
+
+def parse_with_pattern(text: str, pattern: str, zone: tzinfo = UTC) -> int:
+    """As `parse_time`, by a pattern for strptime."""
+    try:
+        return _parse_with_pattern(text[:_LONGEST_TEXT], pattern, zone)
+    except ValueError:
+        raise ValueError(f"{_brief(text)} is not a time from 1970 on that is spelled {pattern}") from None
 
 
 def parse_plain_times(values: list[Any], fallback_ms: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -53,9 +63,10 @@ def parse_plain_times(values: list[Any], fallback_ms: NDArray[np.int64]) -> NDAr
     return np.where(times_ms < END_OF_TIME_MS, times_ms, -1)
 
 
-def format_time(time_ms: int) -> str:
-    moment = _EPOCH + time_ms * _MILLISECOND
-    return moment.isoformat(timespec="milliseconds" if time_ms % 1000 else "seconds").removesuffix("+00:00") + "Z"
+@lru_cache(4096)  # a stream spells the same second many times
+def _parse_with_pattern(text: str, pattern: str, zone: tzinfo) -> int:
+    has_clock = re.search("%[HIXc]", pattern)
+    return parse_time(datetime.strptime(text, pattern).isoformat(), zone if has_clock else UTC)
 
 
 def _brief(value: object) -> str:
@@ -105,14 +116,16 @@ def _laid_out_like_first(letters: NDArray[np.uint8], zone_start: int) -> NDArray
     return np.asarray(~differs.any(axis=1)) if differs.any() else np.ones(len(letters), np.bool_)
 
 
-def _parse_text(text: str) -> int | None:
+def _parse_text(text: str, zone: tzinfo = UTC) -> int | None:
     try:
         if text.replace(".", "", 1).isdecimal():
             return _parse_number(float(text) if "." in text else int(text))
         moment = datetime.fromisoformat(text.upper())
     except ValueError:
         return None
-    return ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - _EPOCH) // _MILLISECOND
+    if moment.tzinfo is None:  # a date alone names a day, and days are aligned to the epoch
+        moment = moment.replace(tzinfo=zone if len(text) > len("2026-01-31") else UTC)
+    return (moment - _EPOCH) // _MILLISECOND
 
 
 def _parse_number(number: object) -> int | None:
@@ -120,4 +133,6 @@ def _parse_number(number: object) -> int | None:
         return None
     if not 0 <= number < 2**63:
         return END_OF_TIME_MS
-    return int(epoch_to_ms(np.array([number]))[0])
+    if number < _SECONDS_BELOW:  # as `epoch_to_ms`, which costs too much for one number
+        return round(number * 1_000_000) // 1000
+    return int(number) // (1 if number < _MILLISECONDS_BELOW else 1000 if number < _MICROSECONDS_BELOW else 1_000_000)

@@ -7,6 +7,7 @@ from rcpd_streams.faust_patches.connection import connection_settings
 from rcpd_streams.faust_patches.feed import Feed
 from rcpd_streams.faust_patches.fetch import Fetch
 from rcpd_streams.worker.config import WorkerConfig
+from rcpd_streams.worker.status import CLIENT_ID_PREFIX
 
 TABLE = "state"
 
@@ -18,7 +19,8 @@ def build_app(config: WorkerConfig) -> App:
         config.app_id,
         Feed(),
         **connection_settings(config.cluster),
-        broker_client_id="rcpd",
+        broker_client_id=CLIENT_ID_PREFIX + config.web.url,
+        canonical_url=config.web.url,
         broker_session_timeout=session_seconds,
         broker_heartbeat_interval=min(session_seconds / 10, 1),  # also how soon a rebalance is noticed
         broker_rebalance_timeout=2 * session_seconds,
@@ -36,7 +38,9 @@ def build_app(config: WorkerConfig) -> App:
     changelog = app.topic(config.changelog_topic, schema=WholeFetches(), acks=False)
     app.Table(TABLE, key_type=bytes, value_type=bytes, changelog_topic=changelog)
 
-    @app.agent(app.topic(config.input_topic, schema=WholeFetches(), acks=False))
+    topics = [config.input_topic, *[config.exchange_topic] * config.repartition]
+
+    @app.agent(app.topic(*topics, schema=WholeFetches(), acks=False))
     async def views(fetches: faust.StreamT[Fetch]) -> None:
         # Each partition's thread does the counting, so a slow checkpoint holds up no other and misses no heartbeat.
         async for fetch in fetches:

@@ -4,16 +4,21 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from contextlib import closing
 from enum import Enum
+from queue import SimpleQueue
+from typing import Any
 
 from faust.types import TP
 
 from rcpd.tracking.blocks import DamagedStateError
+from rcpd.tracking.tracker import Tracker
 from rcpd_streams.faust_patches.feed import Feed
 from rcpd_streams.faust_patches.store import Store
 from rcpd_streams.kafka.cluster import TransientError
 from rcpd_streams.worker.local_copy import LocalCopy
+from rcpd_streams.worker.metrics import Metrics
 from rcpd_streams.worker.owner import Owner
 from rcpd_streams.worker.recovery import Recovery, copy_changelog
 from rcpd_streams.worker.topics import Topics
@@ -38,19 +43,21 @@ class Partition(threading.Thread):
         topics: Topics,
         feed: Feed,
         store: Store,
+        metrics: Metrics,
         rejoin: Callable[[], None],
         fail: Callable[[BaseException], None],
     ) -> None:
         super().__init__(name=f"partition-{number}", daemon=True)
         self.number = number
         self.role = Role.NONE
-        self.recovered = False
+        self.owner: Owner | None = None  # once it has recovered
+        self._metrics = metrics
+        self._questions: SimpleQueue[tuple[Callable[[Tracker], Any], Future[Any]]] = SimpleQueue()
         self._topics = topics
         self._feed = feed
         self._store = store
         self._rejoin = rejoin
         self._fail = fail
-        self._input = TP(topics.config.input_topic, number)
         self._changelog = TP(topics.config.changelog_topic, number)
         self._assigned = threading.Event()
         self._role_changed_at = 0.0
@@ -59,6 +66,11 @@ class Partition(threading.Thread):
         if role is not self.role:
             self.role, self._role_changed_at = role, time.monotonic()
         self._assigned.set()
+
+    def ask(self, question: Callable[[Tracker], Any]) -> Future[Any]:
+        """The tracker is this thread's alone, so it answers between two pieces of work, and only while it owns."""
+        self._questions.put((question, answer := Future[Any]()))
+        return answer
 
     def run(self) -> None:
         try:
@@ -97,19 +109,20 @@ class Partition(threading.Thread):
             with closing(Transactions(self._topics, self.number, self._gave_up)) as transactions:
                 recovery = Recovery(self._topics, self.number, self._feed, copy, transactions)
                 state = recovery.run(self._is_owner)
-                with closing(Owner(self._topics, self.number, self._feed, copy, transactions, state)) as owner:
+                parts = (self._topics, self.number, self._feed, copy, transactions, state, self._metrics)
+                with closing(Owner(*parts, carry_on=self._answer_questions)) as owner:
                     self._serve(owner, started)
         finally:
-            self.recovered = False
-            self._feed.drop(self._input)
+            self.owner = None
 
     def _serve(self, owner: Owner, started: float) -> None:
         owner.checkpoint()  # puts the settings on record for the other workers
-        self.recovered = True
+        self.owner = owner
         videos, seconds = len(owner.tracker.catalogue), time.monotonic() - started
         log.info("partition %d: recovered %d videos in %.1f s", self.number, videos, seconds)
+        self._metrics.recoveries.observe(seconds)
         while self._is_owner():
-            owner.step(self._is_owner)
+            owner.step()
         # After a reassignment the new owner does this work again; a last checkpoint would only race its claim.
         if self.role is Role.STOPPED and owner.has_unsaved_work():
             owner.checkpoint()
@@ -121,9 +134,16 @@ class Partition(threading.Thread):
             self._rejoin()
             self._assigned.wait()
 
+    def _answer_questions(self) -> bool:
+        while self.owner and not self._questions.empty():
+            question, answer = self._questions.get()
+            if answer.set_running_or_notify_cancel():
+                answer.set_result(question(self.owner.tracker))
+        return self._is_owner()
+
     def _is_owner(self) -> bool:
         return self.role is Role.OWNER
 
     def _gave_up(self) -> bool:
-        patience = LAST_CHECKPOINT_SECONDS if self.role is Role.STOPPED and self.recovered else 0
+        patience = LAST_CHECKPOINT_SECONDS if self.role is Role.STOPPED and self.owner else 0
         return self.role is not Role.OWNER and time.monotonic() >= self._role_changed_at + patience

@@ -1,4 +1,4 @@
-"""The worker as a process: its log, its event loop and its exit."""
+"""The worker as a process: its event loop and its exit."""
 
 import asyncio
 import ctypes
@@ -12,23 +12,27 @@ from rcpd.tracking.blocks import BLOCK_BYTES
 from rcpd_streams.errors import UserError
 from rcpd_streams.terminal import note
 from rcpd_streams.worker.config import WorkerConfig
+from rcpd_streams.worker.logs import set_up_logging
 
 log = logging.getLogger(__name__)
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
-def run_worker(config: WorkerConfig, verbose: bool) -> NoReturn:
+def run_worker(config: WorkerConfig, verbose: bool, json_log: bool) -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM):  # until the worker takes over, there is nothing to save
         signal.signal(number, lambda *_: os._exit(0))
-    _set_up_logging(verbose)
+    set_up_logging(verbose, json_log)
     _keep_large_buffers_off_the_heap()
     status = 0
     try:
         # Not asyncio.run: it would wait for threads that are themselves waiting for a broker that is down.
         asyncio.new_event_loop().run_until_complete(_run(config))
     except UserError as error:
-        note(f"rcpd: {error}")
+        if json_log:
+            log.error("%s", error)
+        else:
+            note(f"rcpd: {error}")
         status = 1
     except Exception:
         log.exception("the worker failed; its last checkpoint stands")
@@ -48,12 +52,3 @@ def _keep_large_buffers_off_the_heap() -> None:
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_MMAP_THRESHOLD, 2 * BLOCK_BYTES)
         mallopt(_M_TRIM_THRESHOLD, 32 * BLOCK_BYTES)
-
-
-def _set_up_logging(verbose: bool) -> None:
-    # The libraries log each retry as an error. The worker says once what it is waiting for.
-    level = logging.INFO if verbose else logging.CRITICAL
-    logging.basicConfig(level=level, format="%(asctime)s %(levelname)s %(message)s", force=True)
-    logging.getLogger("rcpd_streams").setLevel(logging.DEBUG if verbose else logging.INFO)
-    for name in ("app", "consumer", "store"):  # Faust logs its services' every step under their subclasses' modules
-        logging.getLogger(f"rcpd_streams.faust_patches.{name}").setLevel(level)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from faust.types import TP
 
 from rcpd.tracking.blocks import Block, Blocks, DamagedStateError
+from rcpd.tracking.totals import new_tracker
 from rcpd.tracking.tracker import Tracker
 from rcpd_streams.errors import UserError
 from rcpd_streams.faust_patches.feed import Feed
@@ -27,6 +28,7 @@ class Recovered(NamedTuple):
     tracker: Tracker
     blocks: Blocks
     next_offset: int
+    exchange: dict[str, Any] | None = None
 
 
 def copy_changelog(feed: Feed, changelog: TP, copy: LocalCopy, before: float = float("inf")) -> None:
@@ -84,7 +86,7 @@ class Recovery:
 
     def _load(self) -> Recovered:
         config = self._config
-        tracker = Tracker(config.settings)
+        tracker = new_tracker(config.settings)
         blocks = Blocks(tracker)
         if (block := self._read(HEAD_KEY)) is None:
             with closing(GroupOffsets(config.cluster, config.app_id)) as offsets:
@@ -98,14 +100,14 @@ class Recovery:
             self._check_settings(head.settings)
         if head.tracker is not None:
             blocks.restore(head.tracker, self._read)
-        return Recovered(tracker, blocks, head.next_offset)
+        return Recovered(tracker, blocks, head.next_offset, head.exchange)
 
     def _read(self, key: str) -> Block | None:
         row = self._copy.read(key)
         return None if row is None else from_row(row)
 
     def _check_settings(self, stored: dict[str, Any]) -> None:
-        given = self._config.settings.identity()
+        given = self._config.identity()
         names = ["preset"] if stored["preset"] != given["preset"] else list(stored | given)
         if differing := [name for name in names if stored.get(name) != given.get(name)]:
             before, now = (", ".join(f"{name}={side.get(name)}" for name in differing) for side in (stored, given))

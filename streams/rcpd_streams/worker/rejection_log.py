@@ -3,7 +3,6 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterable
 
 log = logging.getLogger(__name__)
 
@@ -17,7 +16,7 @@ class RejectionLog:
         self._unreported: Counter[str] = Counter()
         self._due = 0.0
 
-    def add(self, reasons: Iterable[str]) -> None:
+    def add(self, reasons: Counter[str]) -> None:
         self._unreported.update(reasons)
         if time.monotonic() >= self._due:
             self.flush()

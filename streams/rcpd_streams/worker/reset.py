@@ -2,12 +2,13 @@
 
 from typing import NamedTuple
 
-from confluent_kafka import ConsumerGroupState, KafkaError, KafkaException, Producer
+from confluent_kafka import Producer
 
 from rcpd_streams.errors import UserError
 from rcpd_streams.kafka.cluster import TIMEOUT_SECONDS, Cluster
+from rcpd_streams.kafka.groups import member_client_ids
 from rcpd_streams.kafka.offsets import end_offset, first_offset, offset_at
-from rcpd_streams.worker.config import changelog_topic
+from rcpd_streams.worker.config import changelog_topic, exchange_topic
 from rcpd_streams.worker.rows import HEAD_KEY, Head, to_row
 from rcpd_streams.worker.topics import CHANGELOG_CONFIG
 
@@ -17,6 +18,7 @@ class Plan(NamedTuple):
     input_id: str
     starts: list[int]  # the input offset for each partition
     backlog: int  # the offsets from there to the end
+    repartitions: bool
 
 
 def plan_reset(cluster: Cluster, app_id: str, input_topic: str, from_ms: int | None) -> Plan:
@@ -34,7 +36,9 @@ def plan_reset(cluster: Cluster, app_id: str, input_topic: str, from_ms: int | N
         for number in partitions
     ]
     ends = [end_offset(cluster, input_topic, number) for number in partitions]
-    return Plan(app_id, views.id, starts, sum(ends) - sum(starts))
+    with cluster.explaining("list the topics"):  # asking by name would need an ACL that other apps can do without
+        repartitions = exchange_topic(app_id) in cluster.admin().list_topics(timeout=TIMEOUT_SECONDS).topics
+    return Plan(app_id, views.id, starts, sum(ends) - sum(starts), repartitions)
 
 
 def carry_out(cluster: Cluster, plan: Plan) -> None:
@@ -42,6 +46,8 @@ def carry_out(cluster: Cluster, plan: Plan) -> None:
     changelog = changelog_topic(plan.app_id)
     _refuse_while_running(cluster, plan.app_id)
     cluster.delete_topic(changelog)
+    if plan.repartitions:
+        cluster.delete_topic(exchange_topic(plan.app_id))
     cluster.ensure_topic(changelog, len(plan.starts), CHANGELOG_CONFIG)
     with cluster.explaining(f"write to topic {changelog}"):
         producer = Producer(cluster.config(transactional_id=f"{plan.app_id}-reset"))
@@ -56,25 +62,12 @@ def carry_out(cluster: Cluster, plan: Plan) -> None:
 
 
 def _refuse_while_running(cluster: Cluster, app_id: str) -> None:
-    if members := _count_members(cluster, app_id):
+    if members := member_client_ids(cluster, app_id):
         raise UserError(
-            f"app {app_id} has {members} running worker(s): stop them first. "
+            f"app {app_id} has {len(members)} running worker(s): stop them first. "
             "One that was killed counts until its session times out."
         )
 
 
 def _group_exists(cluster: Cluster, app_id: str) -> bool:
-    return _count_members(cluster, app_id) is not None
-
-
-def _count_members(cluster: Cluster, app_id: str) -> int | None:
-    """None where there is no such group."""
-    with cluster.explaining(f"look up group {app_id}"):
-        try:
-            futures = cluster.admin().describe_consumer_groups([app_id], request_timeout=TIMEOUT_SECONDS)
-            group = futures[app_id].result()
-        except KafkaException as failure:
-            if failure.args[0].code() == KafkaError.GROUP_ID_NOT_FOUND:
-                return None
-            raise
-    return None if group.state == ConsumerGroupState.DEAD else len(group.members)
+    return member_client_ids(cluster, app_id) is not None

@@ -21,6 +21,7 @@ class Head:
     next_offset: int
     settings: dict[str, Any] | None = None
     tracker: dict[str, Any] | None = None
+    exchange: dict[str, Any] | None = None
 
     def to_block(self) -> bytes:
         return orjson.dumps(asdict(self))

@@ -1,11 +1,15 @@
 """Creates the topics that are missing, and refuses those that don't fit."""
 
+import logging
 from dataclasses import dataclass
 
 from rcpd_streams.errors import UserError
 from rcpd_streams.kafka.cluster import Cluster
+from rcpd_streams.kafka.offsets import first_offset
 from rcpd_streams.messages.dead_letters import HEADROOM_BYTES
 from rcpd_streams.worker.config import WorkerConfig
+
+log = logging.getLogger(__name__)
 
 BATCH_BYTES = 600_000  # the largest block, with room to spare
 CHANGELOG_CONFIG = {
@@ -16,6 +20,7 @@ CHANGELOG_CONFIG = {
     "segment.ms": str(600_000),
     "min.cleanable.dirty.ratio": "0.3",
 }
+_EXCHANGE_CONFIG = {"cleanup.policy": "delete", "max.message.bytes": str(2**20)}
 
 
 @dataclass(frozen=True)
@@ -26,26 +31,51 @@ class Topics:
     partitions: int
     input_id: str
     changelog_id: str
+    exchange_id: str | None
     output_max_bytes: int
     dead_letter_max_bytes: int
 
     def verify(self) -> None:
         """Refuse to go on if the input or the changelog is no longer the topic that it was."""
         config = self.config
-        views, changelog = config.cluster.describe(config.input_topic, config.changelog_topic)
+        views, changelog, *exchange = config.cluster.describe(*_read_topics(config))
         if views is None or views.id != self.input_id:
             raise recreated_input(config)
         if views.partitions != self.partitions:
             raise _repartitioned_input(config, views.partitions, self.partitions)
         if changelog is None or changelog.id != self.changelog_id:
             raise lost_changelog(config)
+        if exchange not in ([], [(self.exchange_id, self.partitions)]):
+            raise self.lost_exchange()
+
+    def lost_exchange(self) -> UserError:
+        topic = self.config.exchange_topic
+        return UserError(f"topic {topic} was deleted or changed, with views on their way. {reset_advice(self.config)}")
+
+    def skip_expired(self, topic: str, partition: int, offset: int) -> int:
+        """Where to go on when the broker has no such offset, if at all."""
+        self.verify()
+        first = first_offset(self.config.cluster, topic, partition)
+        if first <= offset:
+            raise UserError(
+                f"partition {partition} of topic {topic} ends before offset {offset}, up to which it was "
+                f"read: the broker has lost messages. {reset_advice(self.config)}"
+            )
+        loss = f"offsets {offset} to {first - 1} of topic {topic}, partition {partition}, expired unread"
+        if not self.config.skip_expired:
+            raise UserError(
+                f"{loss}. To go on without those views, start a worker with --skip-expired; "
+                "a longer retention.ms keeps this from happening again."
+            )
+        log.warning("%s; going on without them", loss)
+        return first
 
 
 def prepare_topics(config: WorkerConfig) -> Topics:
     cluster = config.cluster
-    names = [config.input_topic, config.output_topic, config.dead_letter_topic, config.changelog_topic]
+    names = [*_read_topics(config), config.output_topic, config.dead_letter_topic]
     if len(set(names)) < len(names):
-        raise UserError(f"the input, output, dead-letter and changelog topics must all differ: {', '.join(names)}")
+        raise UserError(f"an app's topics must all differ: {', '.join(names)}")
     partitions = cluster.ensure_topic(config.input_topic, config.partitions)
     largest_view = int(cluster.topic_config(config.input_topic)["max.message.bytes"])
     room = str(min(max(largest_view, 2**20) + 2 * HEADROOM_BYTES, 2**31 - 1))
@@ -57,10 +87,15 @@ def prepare_topics(config: WorkerConfig) -> Topics:
     _check(cluster, config.changelog_topic, "compact", BATCH_BYTES + HEADROOM_BYTES)
     output_max_bytes = _check(cluster, config.output_topic, None, 4 * HEADROOM_BYTES)
     dead_letter_max_bytes = _check(cluster, config.dead_letter_topic, "delete", 4 * HEADROOM_BYTES)
-    views, changelog = cluster.describe(config.input_topic, config.changelog_topic)
-    if views is None or changelog is None:
+    if config.repartition:
+        if cluster.ensure_topic(config.exchange_topic, partitions, _EXCHANGE_CONFIG) != partitions:
+            raise UserError(f"topic {config.exchange_topic} must have {partitions} partitions, as the input has")
+        _check(cluster, config.exchange_topic, "delete", BATCH_BYTES + HEADROOM_BYTES)
+    ids = [info.id for info in cluster.describe(*_read_topics(config)) if info]
+    if len(ids) < len(_read_topics(config)):
         raise UserError("a topic was deleted while the worker started: start it again")
-    return Topics(config, partitions, views.id, changelog.id, output_max_bytes, dead_letter_max_bytes)
+    exchange_id = ids[2] if config.repartition else None
+    return Topics(config, partitions, ids[0], ids[1], exchange_id, output_max_bytes, dead_letter_max_bytes)
 
 
 def recreated_input(config: WorkerConfig) -> UserError:
@@ -79,6 +114,10 @@ def lost_changelog(config: WorkerConfig) -> UserError:
 
 def reset_advice(config: WorkerConfig) -> str:
     return f"To start afresh, stop the workers and run `rcpd reset --app-id {config.app_id}`, or take a new --app-id."
+
+
+def _read_topics(config: WorkerConfig) -> list[str]:
+    return [config.input_topic, config.changelog_topic, *[config.exchange_topic] * config.repartition]
 
 
 def _repartitioned_input(config: WorkerConfig, now: int, before: int) -> UserError:

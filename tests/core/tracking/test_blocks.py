@@ -5,6 +5,7 @@ import pytest
 
 from rcpd import Adaptive, Paper
 from rcpd.tracking.blocks import Blocks, DamagedStateError
+from rcpd.tracking.history import RECENT_INTERVALS
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.tracker import Tracker
 from rcpd.tracking.views import MAX_ID_BYTES
@@ -61,10 +62,11 @@ def test_views_within_an_open_interval_rewrite_only_the_open_counts():
     assert save(blocks, store) == {"open/0"}
 
 
-def test_closing_an_interval_leaves_the_ids_alone():
+def test_closing_an_interval_leaves_the_ids_and_the_older_counts_alone():
     tracker, blocks, store = crowded()
     tracker.add(as_views([("v7", START_MS + 4 * MINUTE_MS, 1)]), FAR_FUTURE_MS)
-    assert {key.partition("/")[0] for key in save(blocks, store)} == {"open", "detectors", "last-viewed"}
+    newest = f"recent-{(START_MS // MINUTE_MS + 2) % RECENT_INTERVALS}"
+    assert {key.partition("/")[0] for key in save(blocks, store)} == {"open", "detectors", "last-viewed", newest}
 
 
 def test_blocks_of_the_longest_ids_fit_in_a_kafka_message():

@@ -6,7 +6,10 @@ import sys
 import click
 import pytest
 
-from rcpd_streams.cli.options import DURATION, tracking_arguments, tracking_options
+from rcpd_streams.cli.dialect_options import dialect_options
+from rcpd_streams.cli.file_options import file_interval_option
+from rcpd_streams.cli.options import DURATION
+from rcpd_streams.cli.tracking_options import tracking_arguments, tracking_options
 
 
 @pytest.mark.parametrize(
@@ -75,10 +78,11 @@ def test_a_faulty_settings_file_is_refused(rcpd, daily_file, tmp_path, text, wor
 
 def test_settings_survive_being_passed_to_another_process():
     def parse(words):
-        return click.command()(tracking_options(lambda settings: settings)).main(words, standalone_mode=False)
+        build = dialect_options(tracking_options(lambda tracking, interval, **_: tracking.settings(interval)))
+        return click.command()(file_interval_option(build)).main(words, standalone_mode=False)
 
     words = "--interval 5m --preset paper --metric shares --forget-after 1d --statistic ratio --macd-lags 3 9 20"
-    settings = parse(words.split())
+    settings = parse([*words.split(), "--running-totals", "--sample-rate=2.5%"])
     assert (settings.preset.dimensions, settings.preset.macd_lags) == (2, (3, 9, 20))
     assert parse(tracking_arguments(settings)) == settings
 

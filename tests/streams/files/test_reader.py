@@ -8,34 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rcpd_streams.errors import UserError
-from rcpd_streams.files import delimited
-from rcpd_streams.files.reader import read_views
-from rcpd_streams.files.spelling import Spelling
-from rcpd_streams.messages.times import format_time, parse_time
+from rcpd_streams.files.formats import delimited
+from rcpd_streams.messages.times import parse_time
+from tests.support.files import bad_lines, rows
 
 HEADER = "video_id,timestamp,views\n"
 CLEAN = HEADER + "007,2024-01-31,1200\ncafé,2024-01-30,5\nNA,2024-02-01,0\n"
 ROWS = [("café", "2024-01-30T00:00:00Z", 5), ("007", "2024-01-31T00:00:00Z", 1200), ("NA", "2024-02-01T00:00:00Z", 0)]
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("files") / "views"
-
-    def read_content(content, metrics=(), **spelling):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_views(str(path), metrics, Spelling(**spelling))
-
-    return read_content
-
-
-def rows(reading):
-    (views,) = reading.table.batches()
-    return list(zip(views.video_ids, map(format_time, views.times_ms.tolist()), *views.counts.T.tolist(), strict=True))
-
-
-def bad_lines(reading):
-    return [int(line.split()[1].rstrip(":")) for line in reading.bad_rows.first(100)]
 
 
 SAVED_OTHERWISE = {
@@ -115,7 +94,9 @@ def test_bad_rows_are_known_by_their_lines(read, monkeypatch, block_characters):
 
 def test_json_lines_take_the_defaults_of_messages(read):
     lines = ['{"video_id": 7, "timestamp": 60.5}', "", "{oops", '{"video_id": true, "timestamp": 1}', '{"views": 1}']
-    reading = read("\n".join([*lines, '{"video_id": "b", "timestamp": 61, "views": 3.0, "shares": 2}']), ["shares"])
+    reading = read(
+        "\n".join([*lines, '{"video_id": "b", "timestamp": 61, "views": 3.0, "shares": 2}']), metrics=("shares",)
+    )
     assert rows(reading) == [("7", "1970-01-01T00:01:00.500Z", 1, 0), ("b", "1970-01-01T00:01:01Z", 3, 2)]
     assert bad_lines(reading) == [3, 4, 5]
 
@@ -124,7 +105,9 @@ def test_without_a_views_column_each_row_is_one_view_and_the_user_is_told(read):
     reading = read("timestamp,video_id\n60,a\n61,a\n185,a\n0,b\n240,b\n")
     (series,) = reading.table.series(["a"], 60_000)
     assert (series.first_interval, series.counts[:, 0].tolist()) == (1, [2, 0, 1, 0])
-    assert reading.notes == ["no column is named views, so each row is one view"]
+    assert reading.notes == [
+        "IDs come from 'video_id', times from 'timestamp', and each row is one view (--count-field names a count)"
+    ]
 
 
 @pytest.mark.parametrize(
@@ -133,11 +116,12 @@ def test_without_a_views_column_each_row_is_one_view_and_the_user_is_told(read):
         ("", "empty"),
         (HEADER, "no rows"),
         (HEADER + "a,never,1", "no row can be used; line 2: timestamp"),
-        ("id,timestamp,views\na,1,1", "no column is named video_id: line 1 has id, timestamp, views"),
-        ("video_id,timestamp,views,Views\na,1,1,1", "2 columns are named views"),
+        ("clip,timestamp,views\na,1,1", "no column is named video_id: line 1 has clip, timestamp, views"),
+        ("video_id,timestamp,views,Views\na,1,1,1", "'views' and 'Views' could each be"),
         ('[{"video_id": "a"}]', "one JSON document"),
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),
-        (b"PAR1\0\0", "Parquet"),
+        (b"PAR1\0\0", "Parquet data is cut short"),
+        (b"PK\3\4", "no whole xlsx"),
     ],
 )
 def test_an_unusable_file_is_refused_with_the_cause(read, content, words):

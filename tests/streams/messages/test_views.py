@@ -1,33 +1,27 @@
 """Reading view messages."""
 
-from typing import NamedTuple
-
 import orjson
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rcpd_streams.messages import views as module
+from rcpd_streams.dialect import Dialect
 from rcpd_streams.messages.dead_letters import dead_letter
+from rcpd_streams.messages.formats import RejectedError
 from rcpd_streams.messages.times import parse_time
-from rcpd_streams.messages.views import MAX_MESSAGE_BYTES, decode_views
+from rcpd_streams.messages.views import MAX_MESSAGE_BYTES, ViewDecoder
+from tests.support import messages as support
+from tests.support.messages import Record
 
 NOON_MS = 1_767_268_803_000  # 2026-01-01T12:00:03Z
 
 
-class Record(NamedTuple):
-    value: bytes | None
-    key: bytes | None = b"key"
-    timestamp: int | None = 1234
-    offset: int = 0
+def decode_views(records):
+    return ViewDecoder(Dialect()).decode(records)
 
 
 def outcomes(records, metrics=()):
-    views, places, rejections = decode_views(records, metrics)
-    found = {rejection.index: rejection.reason for rejection in rejections}
-    rows = zip(views.video_ids, views.times_ms.tolist(), views.counts.tolist(), strict=True)
-    found.update(zip(places.tolist(), rows, strict=True))
-    return [found[index] for index in range(len(records))]
+    return support.outcomes(records, ViewDecoder(Dialect(metrics=metrics)))
 
 
 def test_missing_fields_fall_back_and_unknown_ones_are_ignored():
@@ -115,8 +109,8 @@ records = st.builds(
 def test_any_bytes_give_in_bulk_what_they_give_alone(batch):
     def alone(record):
         try:
-            return module._decode_one(record, ("shares",))
-        except module._RejectedError as error:
+            return ViewDecoder(Dialect(metrics=("shares",)))._decode_one(record)
+        except RejectedError as error:
             return error.args[0]
 
     assert outcomes(batch, ("shares",)) == list(map(alone, batch))
@@ -152,7 +146,7 @@ def test_no_depth_or_length_of_a_field_raises(field):
 def test_a_dead_letter_too_large_for_its_topic_is_cut_and_says_so():
     record = Record(b"x" * 30_000)
     (rejection,) = decode_views([record]).rejections
-    assert dead_letter(record, rejection, "views", 0, 40_000).value == record.value
-    cut = dead_letter(record, rejection, "views", 0, 20_000)
+    assert dead_letter(record.key, record.value, rejection, ("views", 0, 0), 40_000).value == record.value
+    cut = dead_letter(record.key, record.value, rejection, ("views", 0, 0), 20_000)
     assert len(cut.value) < 20_000
     assert ("truncated", "true") in cut.headers

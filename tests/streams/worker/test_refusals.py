@@ -10,8 +10,8 @@ from confluent_kafka import Producer, TopicPartition
 from confluent_kafka.admin import NewPartitions
 
 from rcpd import Adaptive
+from rcpd.rfc3339 import format_time
 from rcpd.tracking.settings import Settings
-from rcpd_streams.messages.times import format_time
 from rcpd_streams.worker.rows import FORMAT, HEAD_KEY
 from tests.support.pipeline import RCPD
 from tests.support.traffic import MINUTE_MS, START_MS, expected_messages, shifting_rows

@@ -2,23 +2,23 @@
 
 import re
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 
 from rcpd_streams.errors import UserError
 from rcpd_streams.files.columns import UNUSABLE
-from rcpd_streams.messages.times import parse_time
+from rcpd_streams.messages.times import parse_time, parse_with_pattern
 
 _DATE_PATTERNS = (
     *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y"),
     *("%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%m-%d-%Y"),
     *("%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d/%b/%Y", "%b %d, %Y", "%B %d, %Y"),
 )
-_DATE_AND_CLOCK = re.compile(r"(.*?)(?:[ T:,]{1,2}(\d{1,2})(:\d\d.*?)(?: ?([AP]M))?(?: UTC)?)?", re.DOTALL)
+_DATE_AND_CLOCK = re.compile(r"(.*?)(?:[ T:,]{1,2}(\d{1,2})(:\d\d.*?)(?: ?([AP]M))?( UTC)?)?", re.DOTALL)
 
 
-def parse_dates(texts: list[str]) -> list[int]:
+def parse_dates(texts: list[str], zone: tzinfo = UTC) -> list[int]:
     """Epoch milliseconds. What is not spelled as in a message is read by the pattern that fits the most dates."""
-    times_ms = list(map(_parse_standard, texts))
+    times_ms = [parse_or_unusable(text, None, zone) for text in texts]
     others = {
         place: parts
         for place, text in enumerate(texts)
@@ -26,23 +26,17 @@ def parse_dates(texts: list[str]) -> list[int]:
     }
     days = _read_days({parts[1] for parts in others.values() if re.search(r"\d{4}", parts[1])})
     for place, parts in others.items():
-        date, hour, rest, half = parts.groups()
+        date, hour, rest, half, in_utc = parts.groups()
         if date in days:
             hour = int(hour or 0) % 12 + 12 * (half == "PM") if half else int(hour or 0)
-            times_ms[place] = _parse_standard(f"{days[date]}T{hour:02}{(rest or ':00').replace(' ', '')}")
+            clock = f"T{hour:02}{rest.replace(' ', '')}" if rest else ""
+            times_ms[place] = parse_or_unusable(days[date] + clock, None, UTC if in_utc else zone)
     return times_ms
 
 
-def parse_with_pattern(text: str, pattern: str) -> int:
+def parse_or_unusable(text: str, pattern: str | None, zone: tzinfo = UTC) -> int:
     try:
-        return _parse_standard(datetime.strptime(text, pattern).isoformat())
-    except (ValueError, re.error):
-        return UNUSABLE
-
-
-def _parse_standard(text: str) -> int:
-    try:
-        return parse_time(text)
+        return parse_with_pattern(text, pattern, zone) if pattern else parse_time(text, zone)
     except ValueError:
         return UNUSABLE
 

@@ -2,92 +2,66 @@
 
 import csv
 import io
-import re
-import unicodedata
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import starmap
-from typing import IO, NamedTuple
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from rcpd_streams.errors import UserError
+from rcpd_streams.dialect import EMPTY_IN_LOGS, Dialect
 from rcpd_streams.files.bad_rows import BadRows
-from rcpd_streams.files.columns import TIMESTAMP, VIDEO_ID, VIEWS, Block, Columns, block_of, join
-from rcpd_streams.files.text import BLOCK_CHARACTERS, require_decoded
+from rcpd_streams.files.columns import Block, Columns, Header, block_of, headers_among, join
+from rcpd_streams.files.formats.text import BLOCK_CHARACTERS, require_decoded
 
 _SEPARATORS = ",\t;|"
 _MOST_LINES_IN_A_ROW = 1000
 _THREADS = 2
 
 
-class Header(NamedTuple):
-    line: int
-    separator: str
-    names: list[str]
+class Delimited:
+    def __init__(self, head: list[str], rest: IO[str], dialect: Dialect) -> None:
+        self._head, self._rest = head, rest
+        self._separators = dialect.separator or _SEPARATORS
+        self._columns = list(dialect.columns)
 
-    def places(self, name: str) -> list[int]:
-        return [place for place, own in enumerate(self.names) if _plain(own) == _plain(name)]
+    def headers(self) -> list[Header]:
+        splits = {separator: [_split(line, separator) for line in self._head] for separator in self._separators}
+        if self._columns:
+            fitting = max(splits, key=lambda each: sum(len(row) == len(self._columns) for row in splits[each]))
+            return [Header(0, self._columns, splits[fitting], fitting)]
+        found = [header for separator, rows in splits.items() for header in headers_among(rows, separator)]
+        return sorted(found, key=lambda header: (header.line, -len(header.names)))
 
+    def read(self, header: Header, places: list[int], bad: BadRows) -> Columns:
+        def finish(text: str, lines: range, bulk: Future[Block | None]) -> Block:
+            return bulk.result() or _row_by_row(text, lines, header, places, bad)
 
-def find_header(head: Sequence[str]) -> Header | None:
-    """The first of these lines that names the two columns that every file needs."""
-    return next((header for header in _candidates(head) if header.places(VIDEO_ID) and header.places(TIMESTAMP)), None)
-
-
-def explain_missing_header(head: Sequence[str]) -> str:
-    closest = max(
-        _candidates(head),
-        key=lambda header: (sum(bool(header.places(name)) for name in (VIDEO_ID, TIMESTAMP, VIEWS)), len(header.names)),
-        default=Header(1, ",", []),
-    )
-    missing = " or ".join(name for name in (VIDEO_ID, TIMESTAMP) if not closest.places(name))
-    found = f"line {closest.line} has {', '.join(closest.names):.200}"
-    return f"no column is named {missing}: {found}; the header must name {VIDEO_ID}, {TIMESTAMP} and, if any, {VIEWS}"
-
-
-def read_delimited(header: Header, head: Sequence[str], rest: IO[str], metrics: Sequence[str], bad: BadRows) -> Columns:
-    notes = []
-    if any(line.strip() for line in head[: header.line - 1]):
-        notes.append(f"the header is on line {header.line}; what is above it was skipped")
-    if not header.places(VIEWS):
-        notes.append(f"no column is named {VIEWS}, so each row is one view")
-    names = [VIDEO_ID, TIMESTAMP, *([VIEWS] if header.places(VIEWS) else []), *metrics]
-    for name in names:
-        if (count := len(header.places(name))) != 1:
-            problem = f"{count} columns are" if count else "no column is"
-            raise UserError(f"{problem} named {name}: line {header.line} has {', '.join(header.names):.200}")
-    places = [header.places(name)[0] for name in names]
-
-    def finish(text: str, lines: range, bulk: Future[Block | None]) -> Block:
-        return bulk.result() or _row_by_row(text, lines, header, places, bad)
-
-    blocks, line = [], header.line + 1
-    parsing: deque[tuple[str, range, Future[Block | None]]] = deque()
-    with ThreadPoolExecutor(_THREADS) as pool:  # Arrow works without the interpreter's lock
-        for text in _texts("".join(head[header.line :]), rest):
-            lines = range(line, line := line + text.count("\n"))
-            parsing.append((text, lines, pool.submit(_in_bulk, text, lines, header, places)))
-            if len(parsing) > _THREADS:
-                blocks.append(finish(*parsing.popleft()))
-        blocks += starmap(finish, parsing)
-    return join(names, blocks, notes)
+        blocks, line = [], header.line + 1
+        parsing: deque[tuple[str, range, Future[Block | None]]] = deque()
+        with ThreadPoolExecutor(_THREADS) as pool:  # Arrow works without the interpreter's lock
+            for text in _texts("".join(self._head[header.line :]), self._rest):
+                lines = range(line, line := line + text.count("\n"))
+                parsing.append((text, lines, pool.submit(_in_bulk, text, lines, header, places)))
+                if len(parsing) > _THREADS:
+                    blocks.append(finish(*parsing.popleft()))
+            blocks += starmap(finish, parsing)
+        numbers, cells = join(blocks, len(places))
+        if self._columns:
+            cells = [pc.if_else(pc.equal(column, EMPTY_IN_LOGS), "", column) for column in cells]
+        return Columns(numbers, cells)
 
 
-def _plain(name: str) -> str:
-    """`Video ID`, `videoId` and `video_id` are one name."""
-    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", name)).casefold()
-
-
-def _candidates(head: Sequence[str]) -> Iterator[Header]:
-    for number, line in enumerate(head, 1):
-        for separator in _SEPARATORS:
-            names = next(csv.reader([line[: csv.field_size_limit()]], delimiter=separator, skipinitialspace=True))
-            yield Header(number, separator, [name.strip() for name in names])
+def _split(line: str, separator: str) -> list[str]:
+    try:
+        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=separator != " "))
+    except csv.Error:  # an overlong field
+        return []
+    return [field.strip() for field in fields]
 
 
 def _texts(start: str, rest: IO[str]) -> Iterator[str]:
@@ -150,7 +124,7 @@ def _records(lines: list[str], first_line: int, separator: str, bad: BadRows) ->
     start = 0
     while start < len(lines):
         offset, unread = start, map(lines.__getitem__, range(start, len(lines)))
-        reader = csv.reader(unread, delimiter=separator, skipinitialspace=True, strict=True)
+        reader = csv.reader(unread, delimiter=separator, skipinitialspace=separator != " ", strict=True)
         try:
             for fields in reader:
                 yield first_line + start, fields

@@ -3,18 +3,19 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import UTC
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from rcpd_streams.dialect import EPOCH, SPREADSHEET, Dialect
 from rcpd_streams.errors import UserError
+from rcpd_streams.files.cells.dates import parse_dates, parse_or_unusable
 from rcpd_streams.files.columns import UNUSABLE, fill_in
-from rcpd_streams.files.dates import parse_dates, parse_with_pattern
 from rcpd_streams.messages.times import END_OF_TIME_MS, epoch_to_ms
 
-EPOCH, SPREADSHEET = "epoch", "spreadsheet"
 _SAMPLE_ROWS = 200
 _SERIAL_DAYS = range(32_874, 54_789)  # 1990 to 2049
 _SERIAL_OF_EPOCH = 25_569
@@ -44,16 +45,18 @@ _STANDARD: dict[str, _Convert] = {
 }
 
 
-def parse_times(cells: pa.ChunkedArray, time_format: str | None, notes: list[str]) -> NDArray[np.int64]:
-    """Epoch milliseconds, or UNUSABLE. `time_format` is EPOCH, SPREADSHEET or a pattern for strptime."""
+def parse_times(cells: pa.ChunkedArray, dialect: Dialect, notes: list[str]) -> NDArray[np.int64]:
+    """Epoch milliseconds, or UNUSABLE."""
+    time_format, zone = dialect.time_format, dialect.time_zone
     if time_format is None and (time_format := _disguised_dates(cells)):
         notes.append(f"times are read as {time_format}; --time-format {EPOCH} reads them as epoch numbers")
     if time_format == SPREADSHEET:
         return _in_bulk(cells, {_DECIMAL: _from_serial})
     if time_format is None or time_format == EPOCH:
-        return fill_in(_in_bulk(cells, _STANDARD), cells, parse_dates)
+        times_ms = _in_bulk(cells, {form: read for form, read in _STANDARD.items() if zone is UTC or form != _ZONELESS})
+        return fill_in(times_ms, cells, lambda texts: parse_dates(texts, zone))
     unread = np.full(len(cells), UNUSABLE)
-    return fill_in(unread, cells, lambda texts: [parse_with_pattern(text, time_format) for text in texts])
+    return fill_in(unread, cells, lambda texts: [parse_or_unusable(text, time_format, zone) for text in texts])
 
 
 def _disguised_dates(cells: pa.ChunkedArray) -> str | None:
@@ -61,13 +64,13 @@ def _disguised_dates(cells: pa.ChunkedArray) -> str | None:
     step = -(-len(cells) // _SAMPLE_ROWS)
     sample: list[str] = [cells[row].as_py() for row in range(0, len(cells), step)]
     numbers = [text for text in sample if len(text) < 30 and text.replace(".", "", 1).isdecimal()]
-    most = 0.9 * len(sample)
+    most = 0.9 * max(sum(any(map(str.isdigit, text)) for text in sample), 1)  # an empty cell or a label tells nothing
     if sum(int(float(text)) in _SERIAL_DAYS for text in numbers) >= most:
         advice = f"add --time-format {SPREADSHEET} or --time-format {EPOCH}"
         raise UserError(f"the time {numbers[0]!r} may be a spreadsheet's day number or epoch seconds: {advice}")
     for length, pattern in _COMPACT_PATTERNS.items():
         alike = (text for text in numbers if len(text) == length and "1990" <= text < "2100")
-        if sum(parse_with_pattern(text, pattern) != UNUSABLE for text in alike) >= most:
+        if sum(parse_or_unusable(text, pattern) != UNUSABLE for text in alike) >= most:
             return pattern
     return None
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import pytest
 
+from rcpd.rfc3339 import format_time
 from rcpd_streams.cli import main
-from rcpd_streams.messages.times import format_time
+from tests.support.pipeline import Pipeline
 
 
 class Outcome(NamedTuple):
@@ -70,3 +71,9 @@ def daily_file(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def pipeline(broker, tmp_path):
+    with Pipeline(broker.address, tmp_path) as pipeline:
+        yield pipeline

@@ -1,0 +1,86 @@
+"""What is kept only to be looked at: each video's recent counts, and the latest changes."""
+
+from operator import attrgetter
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rcpd.change_point import ChangePoint
+from rcpd.tracking.catalogue import NO_SLOT
+from rcpd.tracking.clock import NEVER
+
+RECENT_INTERVALS = 60
+LATEST_CHANGES = 1000
+_NUMBERS = {  # in ChangePoint's order
+    **dict.fromkeys(["detected_index", "changed_index"], "<i8"),
+    **dict.fromkeys(["mean_before", "mean_after", "statistic", "threshold"], "<f8"),
+}
+_CHANGE = np.dtype([("slot", "<i4"), ("up", "?"), *_NUMBERS.items()])
+_numbers = attrgetter(*_NUMBERS)
+
+
+class RecentCounts:
+    """A ring with one array an interval, so that a checkpoint writes only the newest. Exact up to 16 million views."""
+
+    def __init__(self) -> None:
+        self.columns: list[NDArray[np.float32]] = [np.zeros(0, "<f4") for _ in range(RECENT_INTERVALS)]
+        self.intervals = [NEVER] * RECENT_INTERVALS  # the one that each column was last written for
+
+    def record(self, interval: int, slots: NDArray[np.int64] | slice, views: NDArray[np.float64], size: int) -> None:
+        column = self.columns[interval % RECENT_INTERVALS]
+        if len(column) < size:
+            column.resize(size, refcheck=False)
+        column[slots] = views
+        self.intervals[interval % RECENT_INTERVALS] = interval
+
+    def read(self, slot: int, interval: int) -> float:
+        column = self.columns[interval % RECENT_INTERVALS]
+        return float(column[slot]) if slot < len(column) else 0.0
+
+    def forget(self, slots: NDArray[np.int64]) -> None:
+        for column in self.columns:
+            column[slots[slots < len(column)]] = 0
+
+
+class ChangeLog:
+    """Oldest first. It keeps the latest changes, those of the recent intervals, and each video's last one."""
+
+    def __init__(self) -> None:
+        self.entries = np.zeros(0, _CHANGE)
+        self._pruned_length = 0
+
+    def add(self, found: list[tuple[int, ChangePoint]]) -> None:
+        length = len(self.entries)
+        self.entries.resize(length + len(found), refcheck=False)
+        self.entries[length:] = [(slot, point.direction == "up", *_numbers(point)) for slot, point in found]
+        if len(self.entries) > 2 * self._pruned_length + LATEST_CHANGES:
+            detected = self.entries["detected_index"]
+            kept = detected > detected.max() - RECENT_INTERVALS
+            kept[self._last_of_each()] = kept[-LATEST_CHANGES:] = True
+            self.entries = self.entries[kept & (self.entries["slot"] != NO_SLOT)]
+            self._pruned_length = len(self.entries)
+
+    def forget(self, slots: NDArray[np.int64]) -> None:
+        self.entries["slot"][np.isin(self.entries["slot"], slots)] = NO_SLOT
+
+    def of_video(self, slot: int) -> list[tuple[int, ChangePoint]]:
+        return self._points(np.flatnonzero(self.entries["slot"] == slot))
+
+    def latest(self, count: int) -> list[tuple[int, ChangePoint]]:
+        return self._points(np.flatnonzero(self.entries["slot"] != NO_SLOT)[-count:])
+
+    def movers(self, count: int, after: int) -> list[tuple[int, ChangePoint]]:
+        """Of the videos whose last change came after this interval, those that rose most and that fell most."""
+        places = self._last_of_each()
+        places = places[self.entries["detected_index"][places] > after]
+        entries = self.entries[places]
+        order = np.argsort(-np.abs(entries["mean_after"] - entries["mean_before"]), kind="stable")
+        places, up = places[order], entries["up"][order]
+        return self._points(np.concatenate([places[up][:count], places[~up][:count]]))
+
+    def _last_of_each(self) -> NDArray[np.intp]:
+        slots, from_end = np.unique(self.entries["slot"][::-1], return_index=True)
+        return np.asarray(len(self.entries) - 1 - from_end[slots != NO_SLOT])
+
+    def _points(self, places: NDArray[np.intp]) -> list[tuple[int, ChangePoint]]:
+        return [(slot, ChangePoint("up" if up else "down", *rest)) for slot, up, *rest in self.entries[places].tolist()]

@@ -1,0 +1,88 @@
+"""How a source spells its views: which fields hold what, and which records count. Files and topics share it."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from typing import Any
+from urllib.parse import unquote
+
+VIDEO_ID, TIMESTAMP, VIEWS = "video_id", "timestamp", "views"
+EPOCH, SPREADSHEET = "epoch", "spreadsheet"  # the time formats that are no patterns
+EMPTY_IN_LOGS = "-"
+_CONDITION = re.compile(r"(.+?)(!?)([=~])(.*)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Condition:
+    field: str
+    wanted: re.Pattern[str] | tuple[str, ...]
+    negated: bool
+
+    @classmethod
+    def parse(cls, text: str) -> "Condition":
+        """Raises ValueError, or re.error."""
+        if not (parts := _CONDITION.fullmatch(text)):
+            raise ValueError("write FIELD=A,B or FIELD~REGEX, or their opposites with != and !~")
+        field, negation, operator, wanted = parts.groups()
+        choices = tuple(choice.strip() for choice in wanted.split(","))
+        return cls(field.strip(), re.compile(wanted) if operator == "~" else choices, bool(negation))
+
+    def holds(self, text: str) -> bool:
+        matches = text in self.wanted if isinstance(self.wanted, tuple) else bool(self.wanted.search(text))
+        return matches != self.negated
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """A field that is named here must be present. One that is None has its usual name, and its usual fallback."""
+
+    id_field: str | None = None
+    time_field: str | None = None
+    count_field: str | None = None
+    metrics: tuple[str, ...] = ()
+    id_pattern: re.Pattern[str] | None = None
+    conditions: tuple[Condition, ...] = ()
+    time_format: str | None = None
+    time_zone: tzinfo = UTC
+    columns: tuple[str, ...] = ()  # the names, for delimited lines that have no header
+    separator: str | None = None
+    running_totals: bool = False
+    sample_rate: float = 1.0
+
+    def named_fields(self) -> list[str]:
+        given = [self.id_field, self.time_field, self.count_field, *self.metrics]
+        return [*filter(None, given), *(condition.field for condition in self.conditions)]
+
+    def id_in(self, text: str) -> str | None:
+        """None where the pattern finds no ID, so that the record is no view."""
+        if self.id_pattern is None:
+            return text
+        if not (match := self.id_pattern.search(text)) or not (found := match[match.lastindex or 0]):
+            return None
+        try:
+            return unquote(found, errors="strict")
+        except UnicodeDecodeError:
+            return found
+
+
+def look_up(record: Any, field: str) -> Any:
+    """The value of a field, or None. Dots lead into objects and arrays, unless they are part of a name."""
+    if isinstance(record, dict) and (field in record or "." not in field):
+        return record.get(field)
+    first, _, rest = field.partition(".")
+    if isinstance(record, dict):
+        record = record.get(first)
+    elif isinstance(record, list) and first.isdecimal() and int(first) < len(record):
+        record = record[int(first)]
+    else:
+        return None
+    return look_up(record, rest) if rest else record
+
+
+def as_text(value: object) -> str:
+    """A typed value as a cell of a text file would hold it."""
+    if isinstance(value, float):  # spelled so that it has no exponent, and its point can't pass for a thousands mark
+        return f"{value:.0f}" if value.is_integer() else f"{value:.9f}"
+    if isinstance(value, dict | list):
+        return "[...]"
+    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)

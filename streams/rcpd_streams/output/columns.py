@@ -1,0 +1,20 @@
+"""A small table for people."""
+
+from collections.abc import Sequence
+
+from rcpd_streams.terminal import printable
+
+
+def print_columns(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Numbers stand to the right, and None is a dash."""
+    texts = [[_spell(value) for value in row] for row in (titles, *rows)]
+    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+    sides = [">" if any(isinstance(row[place], int | float) for row in rows) else "<" for place in range(len(titles))]
+    for row in texts:
+        print("  ".join(f"{text:{side}{width}}" for text, side, width in zip(row, sides, widths, strict=True)).rstrip())
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, int | float):
+        return f"{value:,.0f}"
+    return "-" if value is None else printable(str(value))

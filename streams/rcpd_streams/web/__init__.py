@@ -1,0 +1,1 @@
+"""A worker's web port: health, metrics, questions about videos, and the live page."""

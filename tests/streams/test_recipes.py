@@ -1,0 +1,120 @@
+"""Every recipe in the docs, as it is written there."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import subprocess
+from collections import Counter
+from urllib.parse import quote
+
+import pytest
+
+from rcpd_streams.cli import segment
+from rcpd_streams.kafka.cluster import Cluster
+from tests.support.pipeline import RCPD, REPOSITORY, WorkerProcess, read_topic
+from tests.support.schemas import validator
+from tests.support.waiting import wait_until
+
+
+def rising(scale):
+    return [2 * scale] * 14 + [9 * scale] * 7
+
+
+NOON, MIDNIGHT = "2026-03-01T12:14:00Z", "2026-03-15T00:00:00Z"
+# For each sample: when the first video's views jump, and each video's counts from its first view on.
+TRUTH = {
+    "player.jsonl": (NOON, {"1001": rising(1), "2002": [1] * 21}),
+    "cloudflare.jsonl": (NOON, {"trailer": rising(10), "lecture": [10] * 21}),
+    "fastly.jsonl": (NOON, {"café": rising(1), "lecture": [1] * 21}),
+    "cloudfront.tsv": (NOON, {"trailer": rising(20), "lecture": [20] * 21}),
+    "wikimedia.tsv": ("2026-03-01T14:00:00Z", {"東京": rising(100), "Αθήνα": [100] * 21}),
+    "youtube-reporting.csv": (MIDNIGHT, {"aB3dE5fG7hI": rising(100), "0071e5NAxyz": [1, 0] * 10 + [1]}),
+    "youtube-studio.csv": (MIDNIGHT, {"-aB3dE5fG7h": rising(100), "zY9xW8vU7tS": [100] * 21}),
+    "youtube-polls.jsonl": (MIDNIGHT, {"aB3dE5fG7hI": rising(120), "zY9xW8vU7tS": [120] * 21}),
+    "video-columns.csv": (MIDNIGHT, {"trailer": rising(100), "lecture": [100] * 18}),
+    "time-columns.csv": (MIDNIGHT, {"trailer": rising(100), "lecture": [100] * 18}),
+}
+BLOCKS = re.findall(r"```sh\n(.*?)\n```", (REPOSITORY / "docs" / "recipes.md").read_text("utf-8"), re.DOTALL)
+LINES = [block.replace("\\\n", "").splitlines() for block in BLOCKS]
+
+
+def sample_in(line):
+    return re.search(r"samples/(\S+)", line)[1]
+
+
+FILE_RECIPES = {sample_in(line): shlex.split(line)[2:] for lines in LINES for line in lines if "rcpd detect" in line}
+WORKER_RECIPES = {sample_in(lines[0]): lines for lines in LINES if "rcpd worker" in lines[-1]}
+
+
+@pytest.fixture(autouse=True)
+def _in_the_clone(monkeypatch):
+    monkeypatch.chdir(REPOSITORY)
+
+
+def assert_is_the_jump(changes, sample):
+    changed_at, counts = TRUTH[sample]
+    video, series = next(iter(counts.items()))
+    fields = ("video_id", "direction", "changed_at", "mean_before", "mean_after")
+    assert [[change[name] for name in fields] for change in changes] == [
+        [video, "up", changed_at, series[0], series[-1]]
+    ]
+
+
+def test_each_sample_has_a_recipe():
+    assert FILE_RECIPES.keys() == TRUTH.keys() == {path.name for path in (REPOSITORY / "samples").iterdir()}
+
+
+@pytest.mark.parametrize("sample", TRUTH)
+def test_detect_finds_the_jump(rcpd, sample):
+    status, out, _ = rcpd("detect", *FILE_RECIPES[sample], "--format", "jsonl")
+    assert status == 0
+    assert_is_the_jump(changes := list(map(json.loads, out.splitlines())), sample)
+    validator("change-point").validate(changes[0])
+
+
+@pytest.mark.parametrize("sample", TRUTH)
+def test_segment_gets_the_right_counts(rcpd, monkeypatch, sample):
+    analysed, analyse = [], segment.segment
+    monkeypatch.setattr(segment, "segment", lambda counts, **more: analysed.append(counts) or analyse(counts, **more))
+    assert rcpd("segment", *FILE_RECIPES[sample]).status == 0
+    assert [counts[:, 0].tolist() for counts in analysed] == [series for _, series in sorted(TRUTH[sample][1].items())]
+
+
+@pytest.mark.kafka
+@pytest.mark.parametrize("sample", ["cloudfront.tsv", "youtube-polls.jsonl", "time-columns.csv"])
+def test_produce_sends_the_right_counts_as_plain_views(rcpd, broker, sample):
+    assert rcpd("produce", *FILE_RECIPES[sample], "--broker", broker.address, "--topic", sample).status == 0
+    totals = Counter()
+    for record in read_topic(Cluster(broker.address), sample):
+        validator("view").validate(view := json.loads(record.value()))
+        totals[record.key().decode()] += view["views"]
+    assert totals == {video: sum(series) for video, series in TRUTH[sample][1].items()}
+
+
+@pytest.mark.kafka
+@pytest.mark.skipif(not (shutil.which("kcat") and shutil.which("jq")), reason="needs kcat and jq")
+@pytest.mark.parametrize("sample", WORKER_RECIPES)
+def test_a_worker_gets_the_right_counts_and_finds_the_jump(broker, tmp_path, sample):
+    sending, working = WORKER_RECIPES[sample]
+    subprocess.run(sending.replace("127.0.0.1:9092", broker.address), shell=True, check=True)
+    variables = {"RCPD_BROKER": broker.address, "RCPD_OUTPUT_TOPIC": f"{sample}-changes", "RCPD_IDLE_AFTER": "1s"}
+    command = [*RCPD, *shlex.split(working)[1:]]
+    worker = WorkerProcess(command, tmp_path / "data", tmp_path / "log", env=os.environ | variables)
+
+    def counts(video):
+        worker.recovered_partitions()
+        status, body = worker.get(f"/videos/{quote(video)}")
+        return [count["views"] for count in body["recent_counts"]] if status == 200 else []
+
+    try:
+        for video, series in TRUTH[sample][1].items():
+            wait_until(lambda video=video: len(counts(video)) >= 19, "the intervals to close")
+            assert counts(video)[:19] == series[:19]
+        records = wait_until(lambda: read_topic(Cluster(broker.address), f"{sample}-changes"), "the change point")
+        assert_is_the_jump(changes := [json.loads(record.value()) for record in records], sample)
+        validator("change-point").validate(changes[0])
+        assert "DON'T MATCH" not in worker.log()
+    finally:
+        worker.process.kill()

@@ -1,0 +1,19 @@
+"""Records without a broker, and what a decoder makes of them."""
+
+from typing import NamedTuple
+
+
+class Record(NamedTuple):
+    value: bytes | None
+    key: bytes | None = b"key"
+    timestamp: int | None = 1234
+    offset: int = 0
+
+
+def outcomes(records, decoder):
+    """For each record its view, the reason for its rejection, or None where it was filtered out."""
+    views, places, rejections = decoder.decode(records)
+    found = {rejection.index: rejection.reason for rejection in rejections}
+    rows = zip(views.video_ids, views.times_ms.tolist(), views.counts.tolist(), strict=True)
+    found.update(zip(places.tolist(), rows, strict=True))
+    return [found.get(index) for index in range(len(records))]
