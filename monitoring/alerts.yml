@@ -1,0 +1,70 @@
+# Prometheus alert rules. Scrape each app as a job of its own, whose name starts with "rcpd".
+groups:
+  - name: rcpd
+    rules:
+      - alert: RcpdWorkerDown
+        expr: up{job=~"rcpd.*"} == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Worker {{ $labels.instance }} does not answer. The last line of its log says why it stopped."
+
+      - alert: RcpdPartitionsUnowned
+        expr: >-
+          max by (job) (rcpd_input_partitions)
+          - (count by (job) (count by (job, partition) (rcpd_live_videos)) or 0 * max by (job) (rcpd_input_partitions))
+          > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} partition(s) have no working owner, so their changes go unreported. Run rcpd status."
+
+      - alert: RcpdNoWorkers
+        expr: max by (job) (up{job=~"rcpd.*"}) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "No worker answers, so no change is reported."
+
+      - alert: RcpdLagGrowing
+        expr: rcpd_lag_offsets > 100000 and deriv(rcpd_lag_offsets[10m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Partition {{ $labels.partition }} keeps falling behind. Add workers."
+
+      - alert: RcpdClockDelayed
+        expr: rcpd_clock_delay_seconds > ignoring (partition) group_left () (2 * rcpd_interval_seconds + 300)
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "Partition {{ $labels.partition }} reports late. Check its lag, the broker and the producers."
+
+      - alert: RcpdNoViews
+        expr: sum by (job) (increase(rcpd_views_total[15m])) == 0 and on (job) rcpd_interval_seconds <= 300
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "No view is counted. Check the producers, --where and --id-pattern."
+
+      - alert: RcpdManyDeadLetters
+        expr: >-
+          sum by (job, reason) (rate(rcpd_dead_letters_total[10m]))
+          > on (job) group_left () (0.01 * sum by (job) (rate(rcpd_messages_total[10m]) - rate(rcpd_filtered_total[10m])))
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Over 1% of views are rejected as {{ $labels.reason }}. Run rcpd rejected."
+
+      - alert: RcpdCountsSplit
+        expr: max by (job) (rcpd_split_warnings) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A video's views may reach several partitions. Run rcpd status."
+
+      - alert: RcpdSlowCheckpoints
+        expr: rate(rcpd_checkpoint_seconds_sum[10m]) / rate(rcpd_checkpoint_seconds_count[10m]) > 10
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Checkpoints on {{ $labels.instance }} take over 10 s. Check the broker, or add workers."

@@ -1,0 +1,64 @@
+"""The shipped alert rules, as Prometheus evaluates them."""
+
+import shutil
+import subprocess
+
+import pytest
+import yaml
+
+from tests.support.pipeline import REPOSITORY
+
+RULES = REPOSITORY / "monitoring" / "alerts.yml"
+HEALTHY = {
+    "up": "1x40",
+    "rcpd_input_partitions": "1x40",
+    "rcpd_interval_seconds": "60x40",
+    "rcpd_split_warnings": "0x40",
+    "rcpd_live_videos,partition='0'": "500x40",
+    "rcpd_lag_offsets,partition='0'": "900000-20000x40",
+    "rcpd_clock_delay_seconds,partition='0'": "7x40",
+    "rcpd_views_total": "0+1000x40",
+    "rcpd_messages_total": "0+9000x40",
+    "rcpd_filtered_total": "0+8000x40",
+    "rcpd_dead_letters_total,reason='late'": "0+5x40",
+    "rcpd_checkpoint_seconds_sum": "0+6x40",
+    "rcpd_checkpoint_seconds_count": "0+60x40",
+}
+TROUBLES = [
+    ({}, []),
+    ({"up": "0x40"}, ["RcpdWorkerDown", "RcpdNoWorkers"]),
+    ({"rcpd_input_partitions": "2x40"}, ["RcpdPartitionsUnowned"]),
+    ({"rcpd_live_videos,partition='0'": "500 stale"}, ["RcpdPartitionsUnowned"]),
+    ({"rcpd_lag_offsets,partition='0'": "0+20000x40"}, ["RcpdLagGrowing"]),
+    ({"rcpd_clock_delay_seconds,partition='0'": "0+60x40"}, ["RcpdClockDelayed"]),
+    ({"rcpd_views_total": "77x40"}, ["RcpdNoViews"]),
+    ({"rcpd_dead_letters_total,reason='late'": "0+20x40"}, ["RcpdManyDeadLetters"]),
+    ({"rcpd_split_warnings": "1x40"}, ["RcpdCountsSplit"]),
+    ({"rcpd_checkpoint_seconds_count": "0+0.5x40"}, ["RcpdSlowCheckpoints"]),
+]
+
+
+def scenario(changed, alerts):
+    def series(key):
+        name, comma, labels = key.partition(",")
+        return f"{name}{{job='rcpd',instance='a'{comma}{labels}}}".replace("'", '"')
+
+    firing = [{"labels": f'{{alertname="{name}"}}', "value": 1} for name in alerts]
+    query = 'count by (alertname) (ALERTS{alertstate="firing"})'
+    return {
+        "interval": "1m",
+        "input_series": [{"series": series(key), "values": values} for key, values in (HEALTHY | changed).items()],
+        "promql_expr_test": [{"expr": query, "eval_time": "35m", "exp_samples": firing}],
+    }
+
+
+@pytest.mark.skipif(not shutil.which("promtool"), reason="needs promtool")
+def test_each_trouble_raises_its_own_alert_and_no_other(tmp_path):
+    (tests := tmp_path / "tests.yml").write_text(
+        yaml.safe_dump({"rule_files": [str(RULES)], "tests": [scenario(*trouble) for trouble in TROUBLES]})
+    )
+    for arguments in (["check", "rules", RULES], ["test", "rules", tests]):
+        result = subprocess.run(["promtool", *arguments], capture_output=True, text=True)
+        assert result.returncode == 0, result.stdout + result.stderr
+    shipped = {rule["alert"] for rule in yaml.safe_load(RULES.read_text())["groups"][0]["rules"]}
+    assert shipped == {name for _, alerts in TROUBLES for name in alerts}
