@@ -40,6 +40,11 @@ services:
       RCPD_BROKER: kafka:19092
       RCPD_INTERVAL: ${RCPD_INTERVAL:-1m}
       RCPD_PARTITIONS: ${RCPD_PARTITIONS:-4}
+      # The workers ask each other over Compose's own network. The host gets a port on its loopback only.
+      RCPD_WEB_HOST: 0.0.0.0
+      RCPD_WEB_OPEN: "true"
+    ports:
+      - "127.0.0.1::6066"
     volumes:
       - /data # with no name, so that each replica gets its own
     healthcheck:

@@ -22,4 +22,5 @@ def test_workers_are_sent_to_an_address_that_kafka_advertises():
 
 def test_replicas_share_no_volume_port_or_name():
     assert SERVICES["worker"]["volumes"] == ["/data"]
-    assert not {"ports", "container_name"} & set(SERVICES["worker"])
+    assert SERVICES["worker"]["ports"] == ["127.0.0.1::6066"]  # Docker picks each one's port
+    assert "container_name" not in SERVICES["worker"]

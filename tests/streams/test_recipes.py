@@ -82,6 +82,10 @@ def test_segment_gets_the_right_counts(rcpd, monkeypatch, sample):
     assert [counts[:, 0].tolist() for counts in analysed] == [series for _, series in sorted(TRUTH[sample][1].items())]
 
 
+def test_totals_that_are_read_as_counts_bring_a_warning(rcpd):
+    assert "add --running-totals" in rcpd("detect", "samples/youtube-polls.jsonl", "--time-field", "polled_at").err
+
+
 @pytest.mark.kafka
 @pytest.mark.parametrize("sample", ["cloudfront.tsv", "youtube-polls.jsonl", "time-columns.csv"])
 def test_produce_sends_the_right_counts_as_plain_views(rcpd, broker, sample):

@@ -21,11 +21,19 @@ class Header(NamedTuple):
     names: list[str]
     below: list[list[str]]  # the next few rows
     separator: str = ""
+    unconfirmed: int = 0  # so many of the last names are not in the first rows, but may be in later ones
+
+    def confirmed_names(self) -> list[str]:
+        return self.names[: len(self.names) - self.unconfirmed]
+
+    def listing(self) -> str:
+        return f"{f'line {self.line}' if self.line else 'the file'} has {', '.join(self.confirmed_names()):.200}"
 
 
 class Columns(NamedTuple):
     lines: NDArray[np.int64]  # the line on which each row starts
     cells: list[pa.ChunkedArray]
+    absent: frozenset[str] = frozenset()  # the unconfirmed names that never turned up
 
 
 class Sheet(Protocol):

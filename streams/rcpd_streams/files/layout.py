@@ -17,7 +17,7 @@ from rcpd_streams.files.names import (
     labels_totals,
     places_of,
 )
-from rcpd_streams.files.spelling import LAYOUTS, LONG, TIME_COLUMNS, VIDEO_COLUMNS
+from rcpd_streams.files.spelling import LONG, TIME_COLUMNS, VIDEO_COLUMNS
 
 _DATE = re.compile(r"(\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}|[A-Za-z]{3,9} \d\d?, \d{4})([ T:,].*)?|(19|20)\d{6}(\d\d){0,3}")
 _COUNT_OR_NOTHING = re.compile(r"[\d\s.,'eE+]*|NaN|nan|NA|N/A|n/a|null|-")
@@ -66,7 +66,7 @@ class _Role(NamedTuple):
 def place_of(header: Header, name: str) -> int:
     if len(places := _exact_or_alike(header, name)) != 1:
         problem = f"{len(places)} columns are" if places else "no column is"
-        raise UserError(f"{problem} named {name}: {_listing(header)}")
+        raise UserError(f"{problem} named {name}: {header.listing()}")
     return places[0]
 
 
@@ -114,8 +114,9 @@ class _Finder:
         if not self._insist:
             times = [row[time] for row in header.below if len(row) > time and not labels_totals(row[time])]
             dated = self._time.places(header) or (times and all(map(_DATE.fullmatch, times)))
+            has_count = self._count.places(header)
             # Otherwise it is more likely a long table whose IDs are missing, or numbers.
-            if not dated or len(set(times)) < len(times) or self._count.places(header) or self._video.given:
+            if not dated or len(set(times)) < len(times) or has_count or self._video.given:
                 return None
         return Layout(VIDEO_COLUMNS, header, None, self._time.place(header) or 0, videos)
 
@@ -125,14 +126,14 @@ class _Finder:
         roles = (self._video, self._time, self._count)
         closest = max(headers, key=lambda each: (sum(bool(role.places(each)) for role in roles), len(each.names)))
         if kind == TIME_COLUMNS:
-            return f"no header has dates above columns of counts (--time-format names a spelling): {_listing(closest)}"
+            return f"no header has dates above columns of counts (--time-format names a spelling): {closest.listing()}"
         if kind == VIDEO_COLUMNS:
-            return f"no header has names above columns of counts: {_listing(closest)}"
+            return f"no header has names above columns of counts: {closest.listing()}"
         missing = [role for role in roles[:2] if not role.places(closest)]
         names = " or ".join(role.given or (VIDEO_ID if role is self._video else TIMESTAMP) for role in missing)
         options = " and ".join(role.option for role in missing)
-        others = f"a wide table may need --layout {' or '.join(LAYOUTS[1:])}, and one with no header --columns"
-        return f"no column is named {names}: {_listing(closest)}. Name the right one with {options}; {others}"
+        others = "URLs need --id-pattern, a wide table may need --layout, and one with no header --columns"
+        return f"no column is named {names}: {closest.listing()}. Name the right one with {options}; {others}"
 
     def _looks_like_time(self, name: str) -> bool:
         if self._insist or self._dialect.time_format:
@@ -151,7 +152,3 @@ class _Finder:
 
 def _exact_or_alike(header: Header, name: str) -> list[int]:
     return [place for place, own in enumerate(header.names) if own == name] or places_of(header.names, name)
-
-
-def _listing(header: Header) -> str:
-    return f"{f'line {header.line}' if header.line else 'the file'} has {', '.join(header.names):.200}"

@@ -18,6 +18,7 @@ USUAL_TIMES: Usual = (
     [TIMESTAMP],
     ["EdgeStartTimestamp", "datetime", "event_time", "ts", "dt"],
     ["time", "date", "day"],
+    ["hour"],
 )
 USUAL_COUNTS: Usual = ([VIEWS], ["view_count", "page_views", "count_views", "statistics.viewCount"], ["plays", "count"])
 _TOTALS = re.compile(r"(grand ?|sub-?)?totals?:?|sum:?", re.IGNORECASE)

@@ -41,9 +41,6 @@ def read_views(
         layout = find_layout(headers, dialect, spelling.layout)
         if layout.header.line > headers[0].line:
             notes.append(f"the header is on line {layout.header.line}; what is above it was skipped")
-        notes += filter(None, [layout.explain()])
-        if dialect.running_totals and not layout.counts:
-            raise UserError("--running-totals needs a column of totals: name it with --count-field")
         rows = read_rows(sheet, layout, dialect, bad, notes)
     table = (
         _check(_with_ids(rows, dialect, notes), dialect, spelling, latest_ms, bad, notes) if len(rows.lines) else None

@@ -46,7 +46,11 @@ def read_rows(sheet: Sheet, layout: Layout, dialect: Dialect, bad: BadRows, note
     metrics = [place_of(header, name) for name in dialect.metrics]
     tested = [place_of(header, condition.field) for condition in dialect.conditions]
     places = list(dict.fromkeys([*labels, *layout.counts, *metrics, *tested]))
-    lines, cells = sheet.read(header, places, bad)
+    lines, cells, absent = sheet.read(header, places, bad)
+    layout = layout._replace(counts=[place for place in layout.counts if header.names[place] not in absent])
+    if dialect.running_totals and not layout.counts:
+        raise UserError("--running-totals needs a column of totals: name it with --count-field")
+    notes += filter(None, [layout.explain()])
     columns = {place: Column(header.names[place], each) for place, each in zip(places, cells, strict=True)}
     kept = np.ones(len(lines), np.bool_)
     for place, condition in zip(tested, dialect.conditions, strict=True):

@@ -7,7 +7,7 @@ from rcpd_streams.errors import UserError
 from rcpd_streams.files.table import ViewTable
 
 _MOST_ROWS = 20_000_000
-_STEPS_THAT_TELL = 20
+_STEPS_THAT_TELL = 12
 
 
 def spread(readings: ViewTable, interval_ms: int) -> ViewTable:
@@ -33,4 +33,4 @@ def spread(readings: ViewTable, interval_ms: int) -> ViewTable:
 def looks_like_totals(table: ViewTable) -> bool:
     """Judged by the last row's video: its counts nearly always grow."""
     steps = np.diff(table.counts[table.videos == table.videos[-1], 0])
-    return len(steps) >= _STEPS_THAT_TELL and bool((steps >= 0).mean() >= 0.95 and (steps > 0).mean() > 0.5)
+    return len(steps) >= _STEPS_THAT_TELL and bool((steps >= 0).mean() >= 0.9 and (steps > 0).mean() > 0.5)

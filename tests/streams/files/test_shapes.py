@@ -104,6 +104,14 @@ def test_filtered_rows_are_counted_but_not_checked_and_none_left_is_an_error(rea
         read(log, **options | {"conditions": (Condition.parse("status=206,304"),)})
 
 
+def test_a_count_that_only_later_objects_have_is_used_and_one_that_none_has_is_told(read):
+    lines = '{"id": "a", "time": 60, "hits": 3}\n' * 60
+    assert read(lines + '{"id": "a", "time": 60, "views": 7}').table.total_views() == {"a": 67}
+    assert "each row is one view" in read(lines).notes[0]
+    with pytest.raises(UserError, match=r"no object has the field hit: the file has id, time, hits$"):
+        read(lines, count_field="hit")
+
+
 def test_a_zone_applies_only_to_times_of_day_that_name_none(read):
     times = ["2024-07-01 02:00", "01.07.2024 02:00", "2024-07-01T00:00:00Z", "2024-07-01", "01.07.2024", "1719792000"]
     reading = read("id,time\n" + "".join(f"a,{time}\n" for time in times), time_zone=ZoneInfo("Europe/Berlin"))

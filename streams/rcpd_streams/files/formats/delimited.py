@@ -50,7 +50,7 @@ class Delimited:
                 if len(parsing) > _THREADS:
                     blocks.append(finish(*parsing.popleft()))
             blocks += starmap(finish, parsing)
-        numbers, cells = join(blocks, len(places))
+        numbers, cells, _ = join(blocks, len(places))
         if self._columns:
             cells = [pc.if_else(pc.equal(column, EMPTY_IN_LOGS), "", column) for column in cells]
         return Columns(numbers, cells)

@@ -9,7 +9,7 @@ from rcpd_streams.errors import UserError
 from rcpd_streams.files.bad_rows import BadRows
 from rcpd_streams.files.columns import Columns, Header, block_of, join
 from rcpd_streams.files.formats.text import BLOCK_CHARACTERS, require_decoded
-from rcpd_streams.files.names import USUAL_COUNTS, first_usual
+from rcpd_streams.files.names import USUAL_COUNTS, first_usual, places_of
 from rcpd_streams.messages.formats import Fields, RejectedError, parse_json
 
 _DEEPEST = 4  # of the objects within objects that are searched for usual names
@@ -30,11 +30,12 @@ class JsonLines:
 
     def headers(self) -> list[Header]:
         records = [record for line in self._head if (record := _decode(line)) is not None]
-        names = [name for record in records for name in _names(record)] + self._dialect.named_fields()
-        if not first_usual(names, USUAL_COUNTS):
-            names.append(VIEWS)  # which a later object may have
-        names = list(dict.fromkeys(names))
-        return [Header(0, names, [[as_text(look_up(record, name)) for name in names] for record in records])]
+        names = list(dict.fromkeys(name for record in records for name in _names(record)))
+        wanted = self._dialect.named_fields() + ([] if first_usual(names, USUAL_COUNTS) else [VIEWS])
+        unconfirmed = [name for name in dict.fromkeys(wanted) if not places_of(names, name)]
+        names += unconfirmed
+        below = [[as_text(look_up(record, name)) for name in names] for record in records]
+        return [Header(0, names, below, unconfirmed=len(unconfirmed))]
 
     def read(self, header: Header, places: list[int], bad: BadRows) -> Columns:
         """The first column names the video or the time, which no `true` or object can do."""
@@ -62,11 +63,10 @@ class JsonLines:
                 rows.append([as_text(value) or default for value, default in zip(values, defaults, strict=True)])
             blocks.append(block_of(numbers, rows, len(names)))
             lines = self._rest.readlines(BLOCK_CHARACTERS)
-        columns = join(blocks, len(names))
-        if len(columns.lines) and (missing := unseen.intersection(self._dialect.named_fields())):
-            found = ", ".join(name for name in header.names if name not in unseen)
-            raise UserError(f"no object has the field {' or '.join(sorted(missing))}; they have {found:.200}")
-        return columns
+        absent = frozenset(unseen).difference(header.confirmed_names())
+        if missing := absent.intersection(self._dialect.named_fields()):
+            raise UserError(f"no object has the field {' or '.join(sorted(missing))}: {header.listing()}")
+        return join(blocks, len(names))._replace(absent=absent)
 
 
 def _decode(line: str) -> Fields | None:
