@@ -1,4 +1,4 @@
-"""python -m benchmarks.faults [--seeds 1 2 3 4] [--faults 50] [--break-checkpoint]"""
+"""python -m benchmarks.faults [--seeds 1 2 3 4] [--faults 50] [--repartition] [--break-checkpoint]"""
 
 import argparse
 import shutil
@@ -14,14 +14,17 @@ parser = argparse.ArgumentParser(description="Streams views through workers unde
 parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4])
 parser.add_argument("--faults", type=int, default=50, help="for each seed")
 parser.add_argument("--preset", default="adaptive")
+parser.add_argument("--repartition", action="store_true", help="spread each video over all partitions")
 parser.add_argument("--break-checkpoint", action="store_true", help="commit results ahead of the state, to see it fail")
 arguments = parser.parse_args()
+# With no partition ever taken for idle, the wall clock has no say in the results.
+options = ["--preset", arguments.preset, *["--repartition", "--idle-after", "1d"] * arguments.repartition]
 
 for seed in arguments.seeds:
     folder = Path(tempfile.mkdtemp(prefix="rcpd-faults-"))
     print(f"seed {seed}: the workers' logs are in {folder}, and stay there if the run fails", file=sys.stderr)
     with Broker(free_port(), folder / "kafka", BROKER_PROPERTIES) as broker:
-        run = FaultRun(broker, folder, seed, arguments.break_checkpoint, ["--preset", arguments.preset])
+        run = FaultRun(broker, folder, seed, arguments.break_checkpoint, options)
         outcome = run.run(run.choose_faults(arguments.faults), lambda name: print(f"  {name}", file=sys.stderr))
     print(f"seed {seed}, {arguments.faults} faults:", *(f"{name}={value}" for name, value in outcome._asdict().items()))
     if outcome.missing or outcome.extra:

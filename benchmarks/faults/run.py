@@ -41,7 +41,7 @@ class FaultRun:
         self.broker, self.folder, self.random = broker, folder, random.Random(seed)
         self.options = [*OPTIONS, *options]
         self.pipeline = Pipeline(broker.address, folder, PARTITIONS, self.options)
-        self.source = Source(self.pipeline, seed)
+        self.source = Source(self.pipeline, seed, scattered="--repartition" in options)
         self.launcher = [sys.executable, "-m", "benchmarks.faults.rigged_worker"] + [
             BREAK_CHECKPOINT
         ] * break_checkpoint

@@ -16,9 +16,10 @@ PAUSE_SECONDS = 0.4
 
 
 class Source(threading.Thread):
-    def __init__(self, pipeline, seed):
+    def __init__(self, pipeline, seed, scattered=False):
         super().__init__(daemon=True)
         self.pipeline, self.rng = pipeline, np.random.default_rng(seed)
+        self.scattered = scattered  # over the partitions, whatever the key
         self.stopping = threading.Event()
         self.levels = self.rng.uniform(5, 300, VIDEOS)
         self.high = np.zeros(VIDEOS, bool)
@@ -43,7 +44,8 @@ class Source(threading.Thread):
             for commit in [False] * abort + [True]:
                 producer.begin_transaction()
                 for key, value in batch:
-                    producer.produce(self.pipeline.input, value, key)
+                    partition = int(self.rng.integers(self.pipeline.partitions)) if self.scattered else -1
+                    producer.produce(self.pipeline.input, value, key, partition)
                 producer.flush(60)
                 (producer.commit_transaction if commit else producer.abort_transaction)(60)
             self.sent, self.aborted = self.sent + len(batch), self.aborted + abort

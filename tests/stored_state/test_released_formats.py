@@ -7,6 +7,7 @@ import base64
 import gzip
 import json
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -14,8 +15,12 @@ from confluent_kafka import Producer
 
 from rcpd import Detector
 from rcpd.presets import PRESETS
+from rcpd.tracking.clock import NEVER
+from rcpd.tracking.views import join_views
 from rcpd_streams.broker import Broker
+from rcpd_streams.kafka.offsets import end_offset
 from rcpd_streams.ports import free_port
+from rcpd_streams.repartition.parcels import Parcel, pack
 from rcpd_streams.worker.rows import FORMAT
 from rcpd_streams.worker.topics import CHANGELOG_CONFIG
 from tests.support.pipeline import Pipeline
@@ -24,44 +29,68 @@ from tests.support.traffic import MINUTE_MS, START_MS
 FOLDER = Path(__file__).parent
 STORED_MINUTES = 120
 OPTIONS = ["--interval", "1m", "--forget-after", "1h"]
-every_file = pytest.mark.parametrize("file", sorted(FOLDER.glob("format-*.json.gz")), ids=lambda file: file.name)
+KINDS = {preset: ["--preset", preset] for preset in PRESETS} | {
+    "repartitioned-totals": ["--repartition", "--running-totals"]
+}
+BEFORE = {"rises": 200, "falls": 200, "steady-ü": 200}
+AFTER = {"rises": 2000, "falls": 20, "steady-ü": 200, "forgotten": 200}  # each steady to a detector that lost its past
+FILES = sorted(FOLDER.glob("format-*.json.gz"))
 
 
 def views(minutes, levels):
     return [(video, START_MS + at * MINUTE_MS, level + at % 7) for at in minutes for video, level in levels.items()]
 
 
+def traffic(options):
+    """The rows that the stored state has seen, and those that follow."""
+    seen = views([0], {"forgotten": 1}) + views(range(STORED_MINUTES), BEFORE)
+    rows, totals = seen + views(range(STORED_MINUTES, STORED_MINUTES + 20), AFTER), Counter()
+    if "--running-totals" in options:
+        rows = [(video, time_ms, totals.update({video: count}) or totals[video]) for video, time_ms, count in rows]
+    return rows[: len(seen)], rows[len(seen) :]
+
+
+def load(file):
+    return json.loads(gzip.decompress(file.read_bytes()))
+
+
 def test_the_present_format_has_its_files():
-    assert all((FOLDER / f"format-{FORMAT}-{preset}.json.gz").exists() for preset in PRESETS)
+    assert all(FOLDER / f"format-{FORMAT}-{kind}.json.gz" in FILES for kind in KINDS)
 
 
 @pytest.mark.kafka
-@every_file
+@pytest.mark.parametrize("file", FILES, ids=lambda file: file.name)
 def test_a_worker_goes_on_from_a_stored_changelog(broker, tmp_path, file):
-    stored = json.loads(gzip.decompress(file.read_bytes()))
-    with Pipeline(broker.address, tmp_path, 1, [*OPTIONS, "--preset", stored["preset"]]) as pipeline:
+    stored = load(file)
+    with Pipeline(broker.address, tmp_path, 1, stored["options"]) as pipeline:
         # The stored offset must exist. Were these messages read again, they would be dead letters.
         pipeline.send([("already-read", 0, 1)] * stored["offset"])
-        (input_topic,) = pipeline.cluster.describe(pipeline.input)
-        pipeline.cluster.ensure_topic(pipeline.changelog, 1, CHANGELOG_CONFIG)
         producer = Producer(pipeline.cluster.config())
+        for parcel in stored["parcels"]:
+            pipeline.cluster.ensure_topic(pipeline.exchange, 1)
+            producer.produce(pipeline.exchange, base64.b64decode(parcel), partition=0)
+        pipeline.cluster.ensure_topic(pipeline.changelog, 1, CHANGELOG_CONFIG)
+        new_ids = topic_ids(pipeline)
         for key, row in stored["rows"].items():
-            value = base64.b64decode(row).replace(stored["input_id"].encode(), input_topic.id.encode())
+            value = base64.b64decode(row)
+            for old, new in zip(stored["topic_ids"], new_ids, strict=True):
+                value = value.replace(old.encode(), new.encode())
             producer.produce(pipeline.changelog, value, key, partition=0)
         assert producer.flush(60) == 0
-        # Each of these looks steady to a detector that has lost its past.
-        levels = {"rises": 2000, "falls": 20, "steady-ü": 200, "forgotten": 200}
-        pipeline.send(views(range(STORED_MINUTES, STORED_MINUTES + 20), levels))
-        pipeline.start_worker()
+        pipeline.send(traffic(stored["options"])[1])
+        worker = pipeline.start_worker()
         pipeline.wait_until_drained()
         found = sorted((change["video_id"], change["direction"]) for change in pipeline.change_points())
-        assert found == [("falls", "down"), ("forgotten", "up"), ("rises", "up")]
+        returning = [] if "--running-totals" in stored["options"] else [("forgotten", "up")]
+        assert found == [("falls", "down"), *returning, ("rises", "up")]
         assert pipeline.dead_letters() == []
+        recent = [count["views"] for count in worker.get("/videos/steady-%C3%BC")[1]["recent_counts"]]
+        assert recent == [200 + at % 7 for at in range(STORED_MINUTES + 18 - 60, STORED_MINUTES + 18)]
 
 
-@every_file
+@pytest.mark.parametrize("file", [file for file in FILES if "preset" in load(file)], ids=lambda file: file.name)
 def test_a_detector_goes_on_from_a_saved_state(file):
-    stored = json.loads(gzip.decompress(file.read_bytes()))
+    stored = load(file)
     detector = Detector(PRESETS[stored["preset"]]())
     detector.load(base64.b64decode(stored["detector"]))
     (change,) = filter(None, map(detector.update, [2000] * 20))
@@ -69,29 +98,47 @@ def test_a_detector_goes_on_from_a_saved_state(file):
     assert change.mean_before == pytest.approx(203, abs=3)
 
 
-def write(broker, folder, preset):
-    rows = views([0], {"forgotten": 1}) + views(range(STORED_MINUTES), {"rises": 200, "falls": 200, "steady-ü": 200})
-    with Pipeline(broker.address, folder, 1, [*OPTIONS, "--preset", preset]) as pipeline:
+def topic_ids(pipeline):
+    return [topic.id for topic in pipeline.cluster.describe(pipeline.input, pipeline.exchange) if topic]
+
+
+def as_text(data):
+    return base64.b64encode(data).decode()
+
+
+def parcels_by_offset(pipeline):
+    """An empty parcel takes the offset of each of Kafka's own markers."""
+    if not pipeline.cluster.partition_count(pipeline.exchange):
+        return []
+    parcels = {record.offset(): record.value() for record in pipeline.read(pipeline.exchange)}
+    empty = pack(Parcel(0, NEVER, join_views([], 1)))
+    return [as_text(parcels.get(offset, empty)) for offset in range(end_offset(pipeline.cluster, pipeline.exchange, 0))]
+
+
+def write(broker, folder, kind):
+    options = [*OPTIONS, *KINDS[kind]]
+    rows, _ = traffic(options)
+    with Pipeline(broker.address, folder, 1, options) as pipeline:
         pipeline.send(rows)
-        pipeline.start_worker(name=preset)
+        pipeline.start_worker(name=kind)
         pipeline.wait_until_drained()
-        changelog = {record.key().decode(): record.value() for record in pipeline.read(pipeline.changelog)}
-        (input_topic,) = pipeline.cluster.describe(pipeline.input)
-    detector = Detector(PRESETS[preset]())
-    for _, _, count in views(range(STORED_MINUTES), {"one": 200}):
-        detector.update(count)
-    stored = {
-        "preset": preset,
-        "input_id": input_topic.id,
-        "offset": len(rows),
-        "rows": {key: base64.b64encode(row).decode() for key, row in changelog.items()},
-        "detector": base64.b64encode(detector.save()).decode(),
-    }
-    with (FOLDER / f"format-{FORMAT}-{preset}.json.gz").open("xb") as file:
+        stored = {
+            "options": options,
+            "topic_ids": topic_ids(pipeline),
+            "offset": len(rows),
+            "rows": {record.key().decode(): as_text(record.value()) for record in pipeline.read(pipeline.changelog)},
+            "parcels": parcels_by_offset(pipeline),
+        }
+    if kind in PRESETS:
+        detector = Detector(PRESETS[kind]())
+        for _, _, count in views(range(STORED_MINUTES), {"one": 200}):
+            detector.update(count)
+        stored |= {"preset": kind, "detector": as_text(detector.save())}
+    with (FOLDER / f"format-{FORMAT}-{kind}.json.gz").open("xb") as file:
         file.write(gzip.compress(json.dumps(stored, indent=1).encode(), mtime=0))
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, Broker(free_port(), Path(scratch, "kafka")) as kafka:
-        for name in PRESETS:
+        for name in KINDS:
             write(kafka, Path(scratch), name)

@@ -14,10 +14,10 @@ import orjson
 from confluent_kafka import Producer
 
 from rcpd_streams.kafka.cluster import Cluster, TransientError
-from rcpd_streams.kafka.offsets import GroupOffsets, end_offset
+from rcpd_streams.kafka.offsets import GroupOffsets, end_offset, written_offset
 from rcpd_streams.kafka.reader import TopicReader
 from rcpd_streams.ports import free_port
-from rcpd_streams.worker.config import changelog_topic
+from rcpd_streams.worker.config import changelog_topic, exchange_topic
 from tests.support.traffic import by_time
 from tests.support.waiting import wait_until
 
@@ -77,6 +77,7 @@ class Pipeline:
         self.app_id = f"app-{uuid.uuid4().hex[:8]}"
         self.input, self.output, self.rejected = (f"{self.app_id}-{name}" for name in ("views", "changes", "rejected"))
         self.changelog = changelog_topic(self.app_id)
+        self.exchange = exchange_topic(self.app_id)
         self.offsets = GroupOffsets(self.cluster, self.app_id)
         self.workers = []
 
@@ -129,20 +130,25 @@ class Pipeline:
             producer.produce(self.input, orjson.dumps({"timestamp": time_ms, "views": 0}), "clock", partition)
         assert producer.flush(120) == 0
 
-    def committed_offsets(self):
+    def committed_offsets(self, topic=None):
         def look_up():
             with suppress(TransientError):  # a broker that has just started is still loading its groups
-                return self.offsets.read(self.input, range(self.partitions))
+                return self.offsets.read(topic or self.input, range(self.partitions))
 
         return wait_until(look_up, "the group's offsets")
 
     def wait_until_drained(self, timeout=120):
-        ends = [end_offset(self.cluster, self.input, number) for number in range(self.partitions)]
+        self._wait_until_read(self.input, timeout)
+        if self.cluster.partition_count(self.exchange):
+            self._wait_until_read(self.exchange, timeout, written_offset)
+
+    def _wait_until_read(self, topic, timeout, end_of=end_offset):
+        ends = [end_of(self.cluster, topic, number) for number in range(self.partitions)]
 
         def drained():
             if self.workers and all(worker.process.poll() is not None for worker in self.workers):
                 raise RuntimeError(f"no worker runs. The last one logged:\n{self.workers[-1].log()}")
-            offsets = zip(self.committed_offsets(), ends, strict=True)
+            offsets = zip(self.committed_offsets(topic), ends, strict=True)
             return all(offset is not None and offset >= end for offset, end in offsets)
 
         wait_until(drained, "the workers to read all input", timeout)

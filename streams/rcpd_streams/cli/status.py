@@ -52,7 +52,8 @@ def _report(app: Survey) -> dict[str, Any]:
         for each in owned:
             if each.partition < len(partitions):
                 figures = {"videos": each.videos, "clock_delay_seconds": each.clock_delay_seconds, "worker": url}
-                partitions[each.partition] |= figures
+                row = partitions[each.partition]
+                row |= figures | {"lag": max(row["lag"], each.lag or 0)}  # a worker also counts the inner topic
     names = {"app_id": app.app_id, "input_topic": app.input_topic}
     return names | {"workers": workers, "partitions": partitions, "problems": find_problems(app)}
 

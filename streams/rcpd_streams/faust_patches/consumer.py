@@ -83,7 +83,10 @@ class ConsumerThread(driver.AIOKafkaConsumerThread):
         offsets = {tp: offset for tp, offset in self._feed.committed.copy().items() if tp in assigned}
         if not offsets or offsets == self._reported or self.app.rebalancing:
             return
-        topics = [(next(iter(offsets)).topic, [(tp.partition, offset, "") for tp, offset in offsets.items()])]
+        topics = [
+            (topic, [(tp.partition, offset, "") for tp, offset in offsets.items() if tp.topic == topic])
+            for topic in {tp.topic for tp in offsets}
+        ]
         request = OffsetCommitRequest(coordinator.group_id, coordinator.generation, coordinator.member_id, -1, topics)
         with suppress(errors.KafkaError):
             response = await coordinator._send_req(request)

@@ -101,7 +101,8 @@ class Owner:
         self._rejection_log.add(self._work.reasons)
         self._metrics.count_checkpoint(self._work, time.monotonic() - started)
         self._work, self._dead_letters, self._dead_letter_bytes = Work(), [], 0
-        self._feed.committed[self._input], self._saved_offsets = self.next_offset, self._offsets()
+        self._saved_offsets = self._offsets()
+        self._feed.committed.update(self._saved_offsets)
         # 5. Bring the local copy level with the changelog.
         self._copy.write(((key.encode(), to_row(block)) for key, block in rows.items()), changelog_end)
         self._saved_at = time.monotonic()

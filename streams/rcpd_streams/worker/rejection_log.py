@@ -24,6 +24,11 @@ class RejectionLog:
     def flush(self) -> None:
         if self._unreported:
             counts = ", ".join(f"{count} {reason}" for reason, count in self._unreported.most_common())
-            log.warning("partition %d: dead letters sent to %s: %s", self._partition, self._topic, counts)
+            log.warning(
+                "partition %d: dead letters sent to %s: %s; `rcpd rejected` shows them",
+                self._partition,
+                self._topic,
+                counts,
+            )
             self._unreported.clear()
             self._due = time.monotonic() + _SECONDS_BETWEEN_LINES

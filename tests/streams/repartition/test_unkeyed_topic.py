@@ -7,9 +7,7 @@ import pytest
 
 from rcpd import Adaptive
 from rcpd.tracking.settings import Settings
-from rcpd_streams.worker.config import exchange_topic
 from tests.support.traffic import MINUTE_MS, START_MS, expected_messages, shifting_rows
-from tests.support.waiting import wait_until
 
 pytestmark = pytest.mark.kafka
 
@@ -33,7 +31,7 @@ def test_a_lagging_partition_and_a_killed_worker_lose_double_and_delay_no_view(p
     send(pipeline, [*leading, late], 0)
     send(pipeline, lagging[:3000], 1)
     pipeline.wait_until_drained()
-    wait_until(pipeline.change_points, "the first change points")
+    assert pipeline.change_points()
     second.stop(signal.SIGKILL)  # while it holds the views that are ahead
     send(pipeline, lagging[3000:], 1)
 
@@ -42,15 +40,12 @@ def test_a_lagging_partition_and_a_killed_worker_lose_double_and_delay_no_view(p
         views for video, time_ms, views in rows if time_ms >= START_MS + 240 * MINUTE_MS and video == "video-1"
     ]
 
-    def counts():
-        return [count["views"] for count in first.get("/videos/video-1")[1].get("recent_counts", [])]
-
-    wait_until(lambda: counts() == last_counts, "the last interval")
-    wait_until(lambda: len(pipeline.change_points()) >= len(expected), "all change points")
+    pipeline.wait_until_drained()
+    assert [count["views"] for count in first.get("/videos/video-1")[1]["recent_counts"]] == last_counts
     assert pipeline.change_points() == expected
     ((_, value, headers),) = pipeline.dead_letters()
     assert (orjson.loads(value)["views"], headers["reason"], headers["topic"]) == (5, "late", pipeline.input)
     assert "DON'T MATCH" not in first.log()
 
-    pipeline.cluster.delete_topic(exchange_topic(pipeline.app_id))
+    pipeline.cluster.delete_topic(pipeline.exchange)
     assert "was deleted or changed" in first.refusal()

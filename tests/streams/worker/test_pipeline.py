@@ -79,6 +79,31 @@ def test_a_killed_worker_loses_and_repeats_nothing_with_its_folder_or_without(pi
 
 
 @pytest.mark.skipif(not shutil.which("kcat"), reason="needs kcat")
+def test_dead_videos_are_still_forgotten_after_their_partition_has_moved(pipeline):
+    first = pipeline.start_worker("--forget-after=10m")
+    pipeline.send([(f"dead-{number}", START_MS, 5) for number in range(50)])
+    pipeline.close_intervals(START_MS + 2 * MINUTE_MS)
+    pipeline.wait_until_drained()
+    second = pipeline.start_worker("--forget-after=10m", "--outage-videos=0", name="b")
+    first.stop()
+    pipeline.wait_until_shared(second)
+
+    def live_videos():
+        return sum(each["videos"] for each in second.get("/workers")[1]["workers"][0]["partitions"])
+
+    assert live_videos() == 50 + pipeline.partitions  # with the ticks of the clock
+    pipeline.close_intervals(START_MS + 20 * MINUTE_MS)
+    pipeline.wait_until_drained()
+    assert live_videos() == pipeline.partitions
+
+
+def test_a_filter_that_leaves_everything_out_is_warned_of(pipeline):
+    pipeline.send([("a", START_MS, 1)] * 10_000)
+    worker = pipeline.start_worker("--where=misspelled=200")
+    pipeline.wait_until_drained()
+    assert "messages in a row were left out" in worker.log()
+
+
 def test_kcat_sends_views_with_every_codec_and_reads_the_change_points(pipeline):
     pipeline.wait_until_shared(pipeline.start_worker())
     kcat = ["kcat", "-b", pipeline.cluster.bootstrap]
@@ -101,6 +126,7 @@ def test_bad_messages_become_dead_letters_and_change_no_result(pipeline):
     bad = [
         (b"video-1", b"\xff\x00 not json", "malformed"),
         (None, None, "malformed"),
+        (b"video-1", b'{"views": NaN}', "malformed"),
         (b"video-1", orjson.dumps({"timestamp": START_MS, "views": 10**6}), "late"),
         (b"video-1", orjson.dumps({"timestamp": "2999-01-01T00:00:00Z"}), "future"),
         (b"video-1", b"x" * 999_000, "too-large"),

@@ -86,7 +86,7 @@ function showHealth(text, isTrouble) {
 async function refresh() {
   try {
     const [recent, movers, workers] = await Promise.all([
-      get("changes", { limit: 12 }),
+      get("changes", { limit: 8 }),
       get("movers", { limit: 5, intervals: byId("span").value }),
       get("workers"),
     ]);
