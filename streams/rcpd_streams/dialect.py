@@ -9,6 +9,7 @@ from urllib.parse import unquote
 VIDEO_ID, TIMESTAMP, VIEWS = "video_id", "timestamp", "views"
 EPOCH, SPREADSHEET = "epoch", "spreadsheet"  # the time formats that are no patterns
 EMPTY_IN_LOGS = "-"
+_ZERO_FRACTION = re.compile(r"^(\d+)\.0+$")
 _CONDITION = re.compile(r"(.+?)(!?)([=~])(.*)", re.DOTALL)
 
 
@@ -28,8 +29,11 @@ class Condition:
         return cls(field.strip(), re.compile(wanted) if operator == "~" else choices, bool(negation))
 
     def holds(self, text: str) -> bool:
-        matches = text in self.wanted if isinstance(self.wanted, tuple) else bool(self.wanted.search(text))
-        return matches != self.negated
+        if isinstance(self.wanted, tuple):
+            # A spreadsheet or pandas may have saved 200 as 200.0.
+            matches = text in self.wanted or ("." in text and _ZERO_FRACTION.sub(r"\1", text) in self.wanted)
+            return matches != self.negated
+        return bool(self.wanted.search(text)) != self.negated
 
 
 @dataclass(frozen=True)

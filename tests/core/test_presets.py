@@ -1,5 +1,8 @@
 """The checks that every preset passes."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -19,6 +22,19 @@ def traffic(preset, series=12, intervals=500):
 
 def feed(bank, counts):
     return [found for row in counts for found in change_points(bank.advance(row), bank.interval - 1)]
+
+
+def test_importing_and_making_a_preset_loads_neither_numba_nor_scipy():
+    code = "import sys, rcpd.paper; rcpd.Paper(), rcpd.Adaptive(); print({'numba', 'scipy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@every_preset
+@pytest.mark.parametrize("level", [0, 3, 1000])
+def test_one_view_more_in_a_constant_stretch_is_no_change(preset, level):
+    counts = np.full((400, 1, preset.dimensions), level)
+    counts[[100, 151, 330], 0, 0] += 1
+    assert feed(DetectorBank(preset), counts) == []
 
 
 @every_preset

@@ -19,7 +19,10 @@ from rcpd_streams.files.names import (
 )
 from rcpd_streams.files.spelling import LONG, TIME_COLUMNS, VIDEO_COLUMNS
 
-_DATE = re.compile(r"(\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}|[A-Za-z]{3,9} \d\d?, \d{4})([ T:,].*)?|(19|20)\d{6}(\d\d){0,3}")
+_DATE = re.compile(
+    r"(\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}|[A-Za-z]{3,9} \d\d?, \d{4})([ T:,].*)?"
+    r"|(19|20)\d{6}(\d\d){0,3}|[345]\d{4}"  # compact, or a spreadsheet's day number
+)
 _COUNT_OR_NOTHING = re.compile(r"[\d\s.,'eE+]*|NaN|nan|NA|N/A|n/a|null|-")
 
 
@@ -78,8 +81,9 @@ def find_layout(headers: Sequence[Header], dialect: Dialect, kind: str | None) -
         raise UserError(
             f"every cell of a wide table holds views, so --layout {kind} takes no --count-field or --metric"
         )
-    for each in [kind] if kind else attempts if can_be_wide else [LONG]:
-        if layout := next(filter(None, map(attempts[each], headers)), None):
+    # A long table's header is known by its names on any line. A wide one's is the first that fits.
+    for kinds in [[kind]] if kind else [[LONG], [TIME_COLUMNS, VIDEO_COLUMNS] * can_be_wide]:
+        if layout := next(filter(None, (attempts[each](header) for header in headers for each in kinds)), None):
             return layout
     raise UserError(finder.explain_failure(headers, kind))
 
@@ -101,20 +105,23 @@ class _Finder:
 
     def time_columns(self, header: Header) -> Layout | None:
         times = [place for place, name in enumerate(header.names) if place and self._looks_like_time(name)]
-        # A title may hold a date or two, but is not as wide as the table.
-        if len(times) < (1 if self._insist else 2) or not self._has_counts(header, times):
+        least = 1 if self._insist else max(2, len(header.names) // 3)
+        if len(times) < least or _DATE.fullmatch(header.names[0]) or not self._has_counts(header, times):
             return None
         return Layout(TIME_COLUMNS, header, self._video.place(header) or 0, None, times)
 
     def video_columns(self, header: Header) -> Layout | None:
         time = (self._time.places(header) or [0])[0]
         videos = [place for place, name in enumerate(header.names) if name and place != time]
+        while videos and _holds_words(header, videos[-1]):  # remarks
+            videos.pop()
         if not videos or _DATE.fullmatch(header.names[time]) or not self._has_counts(header, videos):
             return None
         if not self._insist:
             times = [row[time] for row in header.below if len(row) > time and not labels_totals(row[time])]
             dated = self._time.places(header) or (times and all(map(_DATE.fullmatch, times)))
             has_count = self._count.places(header)
+            dated = dated and not any(_holds_words(header, place) for place in videos)
             # Otherwise it is more likely a long table whose IDs are missing, or numbers.
             if not dated or len(set(times)) < len(times) or has_count or self._video.given:
                 return None
@@ -125,6 +132,8 @@ class _Finder:
             return "the file is empty"
         roles = (self._video, self._time, self._count)
         closest = max(headers, key=lambda each: (sum(bool(role.places(each)) for role in roles), len(each.names)))
+        if not closest.below and self._time.places(closest):
+            return "there are no rows below the header"
         if kind == TIME_COLUMNS:
             return f"no header has dates above columns of counts (--time-format names a spelling): {closest.listing()}"
         if kind == VIDEO_COLUMNS:
@@ -142,12 +151,18 @@ class _Finder:
 
     def _has_counts(self, header: Header, places: list[int]) -> bool:
         """Whether the first row is as wide as the header, and nearly all cells in these columns are counts or empty."""
+        # A title may hold a date or two, but is not as wide as the table.
         if not header.below or len(header.below[0]) <= places[-1] or any(header.below[0][len(header.names) :]):
             return False
         if sum(map(bool, header.below[0])) > sum(map(bool, header.names)) + 1:
             return False
         cells = [row[place] for row in header.below for place in places if place < len(row)]
         return sum(bool(_COUNT_OR_NOTHING.fullmatch(cell)) for cell in cells) >= 0.8 * len(cells)
+
+
+def _holds_words(header: Header, place: int) -> bool:
+    cells = [row[place] for row in header.below if place < len(row) and row[place]]
+    return 2 * sum(not _COUNT_OR_NOTHING.fullmatch(cell) for cell in cells) > len(cells)
 
 
 def _exact_or_alike(header: Header, name: str) -> list[int]:

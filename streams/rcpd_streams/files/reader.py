@@ -55,7 +55,9 @@ def _with_ids(rows: Rows, dialect: Dialect, notes: list[str]) -> Rows:
         return rows
     texts, places = distinct(rows.video.cells)
     video_ids = pa.chunked_array([[text and dialect.id_in(text) for text in texts]], pa.string()).take(places)
-    report_left_out(kept := video_ids.is_valid().to_numpy(), f"--id-pattern, on the likes of {texts[0]!r:.100},", notes)
+    if not (kept := video_ids.is_valid().to_numpy()).any():
+        raise UserError(f"--id-pattern matches no row: {rows.video.name} has the likes of {texts[:3]!r:.200}")
+    report_left_out(kept, "--id-pattern", notes)
     return rows._replace(video=Column(rows.video.name, video_ids)).only(kept)
 
 

@@ -55,7 +55,9 @@ def read_rows(sheet: Sheet, layout: Layout, dialect: Dialect, bad: BadRows, note
     kept = np.ones(len(lines), np.bool_)
     for place, condition in zip(tested, dialect.conditions, strict=True):
         texts, codes = distinct(columns[place].cells)
-        kept &= np.array(list(map(condition.holds, texts)), np.bool_)[codes]
+        kept &= (holds := np.array(list(map(condition.holds, texts)), np.bool_))[codes]
+        if texts and not holds.any():
+            raise UserError(f"--where leaves out every row: {condition.field} has the likes of {texts[:3]!r:.200}")
     report_left_out(kept, "--where", notes)
     counts = [columns[place] for place in layout.counts]
     if layout.kind != LONG:

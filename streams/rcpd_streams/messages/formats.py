@@ -38,6 +38,8 @@ def line_parser(dialect: Dialect) -> Parser:
         if "\n" in line:
             raise RejectedError("malformed", "the value has several lines; send one a message")
         cells = _split(line, dialect.separator or ("\t" if "\t" in line else ","))
+        if cells[len(names) :] == [""]:  # a separator at the end
+            cells.pop()
         if len(cells) != len(names):
             raise RejectedError("malformed", f"the line has {len(cells)} fields, and --columns names {len(names)}")
         pairs = zip(names, map(str.strip, cells), strict=True)

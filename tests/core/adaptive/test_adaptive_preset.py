@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -29,11 +26,6 @@ def test_knobs_can_change_without_losing_state():
 def test_a_bad_value_names_its_field(name, value):
     with pytest.raises(ValueError, match=name):
         Adaptive(**{name: value})
-
-
-def test_importing_the_preset_loads_no_compiler():
-    code = "import sys, rcpd.adaptive.preset; print({'numba', 'scipy'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
 @pytest.mark.parametrize("interval_seconds", [1, 60, 3600, 25_200, 43_200, 86_400, 172_800, 604_800])

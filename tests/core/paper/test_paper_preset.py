@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -93,8 +90,3 @@ def test_any_finite_values_give_finite_alarms(statistic):
 def test_a_bad_parameter_is_named(name, value):
     with pytest.raises(ValueError, match=name):
         Paper(**{name: value})
-
-
-def test_importing_loads_neither_numba_nor_scipy():
-    code = "import sys, rcpd.paper; rcpd.paper.Paper(); print({'numba', 'scipy'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

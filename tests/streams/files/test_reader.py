@@ -44,11 +44,18 @@ def test_a_file_reads_the_same_however_it_was_saved(read, name):
     [
         *("2024-01-31T13:00:00Z", "2024-01-31 18:30:00+05:30", "2024-01-31 13:00", "2024-01-31 13:00:00 UTC"),
         *("1706706000", "1706706000.000", "1706706000000", "1706706000000000001", "2024013113"),
+        *('"2,024,013,113"', "2024013113.0", "2.024013113E+9", "1.706.706.000"),
+        *('"1706706000,0004"', "1.7067060000004e9", "2\u202f024\u202f013\u202f113"),
         *("31/01/2024 13:00", "1/31/2024 1:00 PM", "31.01.2024 13:00:00", "31/Jan/2024:14:00:00 +0100"),
     ],
 )
 def test_a_time_reads_the_same_in_any_spelling(read, time):
     assert rows(read(f"{HEADER}a,{time},1")) == [("a", "2024-01-31T13:00:00Z", 1)]
+
+
+def test_times_that_a_spreadsheet_has_rounded_are_not_guessed_at(read):
+    with pytest.raises(UserError, match=r"line 2: timestamp .*1\.70671E\+09"):
+        read(f"{HEADER}a,1.70671E+09,1")
 
 
 def test_times_are_those_that_a_worker_reads(read):

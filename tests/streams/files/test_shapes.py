@@ -74,6 +74,11 @@ def test_parquet_keeps_its_types_and_nested_fields(read, kind):
         assert (rows(reading), bad_lines(reading)) == (ROWS, [4])
 
 
+def test_remarks_beside_a_wide_table_are_no_video_and_counts_that_look_like_dates_no_header(read):
+    reading = read("date,a,b,Remarks\n2024-01-30,20240101,45000,new\n2024-01-31,20240102,45001,\n")
+    assert reading.table.total_views() == {"a": 40_480_203, "b": 90_001}
+
+
 def test_a_bad_cell_of_a_wide_table_costs_only_itself(read):
     reading = read("day,a,b,c,d,e,f\n2024-01-30,1,oops,-3,4,5,6\n2024-01-31,1,2,3,4,5,6\n")
     assert (len(reading.table), bad_lines(reading)) == (10, [2, 2])
@@ -83,6 +88,7 @@ def test_a_bad_cell_of_a_wide_table_costs_only_itself(read):
     ("content", "option", "given", "expected"),
     [
         ("clip,date,views\n7,2024-01-30,5", "--id-field", {"id_field": "clip"}, "7"),
+        ("date,clip,hits\n2024-01-30,x,5", "--id-field", {"id_field": "clip", "count_field": "hits"}, "x"),
         ("video_id,date,time,views\n7,2024-01-30,12:00,5", "--time-field", {"time_field": "date"}, "7"),
         ("date,views\n2024-01-30,5", "--layout", {"layout": "video-columns"}, "views"),
         ("7,2024-01-30,5", "--columns", {"columns": ("id", "day", "views")}, "7"),
@@ -100,7 +106,7 @@ def test_filtered_rows_are_counted_but_not_checked_and_none_left_is_an_error(rea
     reading = read(log, **options)
     assert (rows(reading), bad_lines(reading)) == ([("a b", "1970-01-01T00:01:00Z", 1)], [5])
     assert [note.rpartition("out ")[2] for note in reading.notes[1:]] == ["1 of 4 rows", "1 of 3 rows"]
-    with pytest.raises(UserError, match="--where leaves out all 4 rows"):
+    with pytest.raises(UserError, match=r"--where leaves out every row: status has the likes of \['200', '404'"):
         read(log, **options | {"conditions": (Condition.parse("status=206,304"),)})
 
 

@@ -90,7 +90,7 @@ def decode(values, dialect, parse=None):
 
 def test_named_fields_patterns_and_conditions():
     view = {"request": {"url": "/v/a%20b/x"}, "at": [60], "status": 200}
-    others = [{"request.url": "/watch?v=c", "status": "206"}, {"status": 404, "at": 0}, {"bot": True}]
+    others = [{"request.url": "/watch?v=c", "status": "206.0"}, {"status": 404, "at": 0}, {"bot": True}]
     others += [{"request": {"url": "/logo"}}, {"request": 5}, {"at": []}]
     found = decode([json.dumps(view | other).encode() for other in [{}, *others]], LOG)
     assert found == [("a b", 60_000, [1]), ("c", 60_000, [1]), None, None, None, "malformed", "malformed"]
@@ -110,7 +110,7 @@ def test_a_reading_needs_its_total():
     ("line", "outcome"),
     [
         (b"60.5\t007\t3\t-\r\n", ("007", 60_500, [3])),
-        (b'60,"a,b",3,\xff', ("a,b", 60_000, [3])),
+        (b'60,"a,b",3,\xff,', ("a,b", 60_000, [3])),
         (b'-\t-\t-\t"', ("key", 1234, [1])),
         (b"60,\xff,3,-", "malformed"),
         (b"60,a,3", "malformed"),

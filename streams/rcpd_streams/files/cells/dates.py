@@ -1,6 +1,7 @@
 """Dates as people and spreadsheets spell them. One file has one spelling."""
 
 import re
+import unicodedata
 from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 
@@ -35,6 +36,7 @@ def parse_dates(texts: list[str], zone: tzinfo = UTC) -> list[int]:
 
 
 def parse_or_unusable(text: str, pattern: str | None, zone: tzinfo = UTC) -> int:
+    text = unicodedata.normalize("NFKC", text)
     try:
         return parse_with_pattern(text, pattern, zone) if pattern else parse_time(text, zone)
     except ValueError:

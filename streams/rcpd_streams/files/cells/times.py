@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 
 from rcpd_streams.dialect import EPOCH, SPREADSHEET, Dialect
 from rcpd_streams.errors import UserError
+from rcpd_streams.files.cells.counts import number_in
 from rcpd_streams.files.cells.dates import parse_dates, parse_or_unusable
-from rcpd_streams.files.columns import UNUSABLE, fill_in
+from rcpd_streams.files.columns import UNUSABLE, distinct, fill_in
 from rcpd_streams.messages.times import END_OF_TIME_MS, epoch_to_ms
 
 _SAMPLE_ROWS = 200
 _SERIAL_DAYS = range(32_874, 54_789)  # 1990 to 2049
 _SERIAL_OF_EPOCH = 25_569
+_LEAST_COMPACT = 19_700_101
 _COMPACT_PATTERNS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _WHOLE, _DECIMAL = r"^[0-8]?\d{1,18}$", r"^\d{1,18}(\.\d+)?$"
 _DAY, _CLOCK = r"^[12]\d{3}-\d\d-\d\d", r"[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?"
@@ -48,6 +50,7 @@ _STANDARD: dict[str, _Convert] = {
 def parse_times(cells: pa.ChunkedArray, dialect: Dialect, notes: list[str]) -> NDArray[np.int64]:
     """Epoch milliseconds, or UNUSABLE."""
     time_format, zone = dialect.time_format, dialect.time_zone
+    cells = _without_number_formats(cells)
     if time_format is None and (time_format := _disguised_dates(cells)):
         notes.append(f"times are read as {time_format}; --time-format {EPOCH} reads them as epoch numbers")
     if time_format == SPREADSHEET:
@@ -59,10 +62,31 @@ def parse_times(cells: pa.ChunkedArray, dialect: Dialect, notes: list[str]) -> N
     return fill_in(unread, cells, lambda texts: [parse_or_unusable(text, time_format, zone) for text in texts])
 
 
+def _sample(cells: pa.ChunkedArray) -> list[str]:
+    return [cells[row].as_py() for row in range(0, len(cells), -(-len(cells) // _SAMPLE_ROWS))]
+
+
+def _without_number_formats(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Spreadsheets take 20260131 for a quantity, and save it as 20,260,131 or 20260131.0."""
+
+    def digits(text: str) -> str:
+        number = max(number_in(text, mark) for mark in ".,")
+        if not _LEAST_COMPACT <= number < 2**63:
+            return text
+        return str(int(number)) if number == int(number) else f"{number:f}"
+
+    sample = _sample(cells)
+    # An exponent may stand for digits that were rounded away, unless some of the times still have them all.
+    rounded = all("e" in text.lower() and digits(text).endswith("0") for text in sample if digits(text) != text)
+    if rounded or 2 * sum(digits(text) != text for text in sample) < len(sample):
+        return cells
+    texts, places = distinct(cells)
+    return pa.chunked_array([list(map(digits, texts))], pa.string()).take(places)
+
+
 def _disguised_dates(cells: pa.ChunkedArray) -> str | None:
     """The pattern of dates such as 20260131, which would pass for epoch numbers."""
-    step = -(-len(cells) // _SAMPLE_ROWS)
-    sample: list[str] = [cells[row].as_py() for row in range(0, len(cells), step)]
+    sample = _sample(cells)
     numbers = [text for text in sample if len(text) < 30 and text.replace(".", "", 1).isdecimal()]
     most = 0.9 * max(sum(any(map(str.isdigit, text)) for text in sample), 1)  # an empty cell or a label tells nothing
     if sum(int(float(text)) in _SERIAL_DAYS for text in numbers) >= most:

@@ -71,7 +71,7 @@ class JsonLines:
 
 def _decode(line: str) -> Fields | None:
     try:
-        return parse_json(line.encode())
+        return parse_json(line.rstrip().removesuffix(",").encode())
     except (RejectedError, UnicodeEncodeError):
         return None
 
