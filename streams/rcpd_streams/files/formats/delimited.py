@@ -32,10 +32,13 @@ class Delimited:
     def headers(self) -> list[Header]:
         splits = {separator: [_split(line, separator) for line in self._head] for separator in self._separators}
         if self._columns:
-            fitting = max(splits, key=lambda each: sum(len(row) >= len(self._columns) for row in splits[each]))
+            fitting = max(splits, key=lambda each: sum(map(self._fits_columns, splits[each])))
             return [Header(0, self._columns, splits[fitting], fitting)]
         found = [header for separator, rows in splits.items() for header in headers_among(rows, separator)]
         return sorted(found, key=lambda header: (header.line, -len(header.names)))
+
+    def _fits_columns(self, row: list[str]) -> bool:
+        return len(row) >= len(self._columns) and not any(row[len(self._columns) :])
 
     def read(self, header: Header, places: list[int], bad: BadRows) -> Columns:
         def finish(text: str, lines: range, bulk: Future[Block | None]) -> Block:
