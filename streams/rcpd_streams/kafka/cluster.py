@@ -27,6 +27,7 @@ _IN_FLUX = (
     KafkaError.REQUEST_TIMED_OUT,
     KafkaError._TIMED_OUT_QUEUE,
     KafkaError._WAIT_COORD,
+    KafkaError._DESTROY_BROKER,  # a broker left the cluster while it was being asked
 )
 
 
