@@ -20,7 +20,12 @@ from tests.support.traffic import MINUTE_MS, START_MS
 VIDEOS = 10_000
 VIEWS_PER_INTERVAL = 100_000
 PARTITIONS = 4
-WORKERS = {"rcpd": 1, "rcpd, two workers": 2}
+WORKERS = {  # how many, and their options
+    "rcpd": (1, []),
+    "rcpd, two workers": (2, []),
+    "rcpd, repartition": (1, ["--repartition"]),
+    "rcpd, ID pattern": (1, ["--id-field=video_id", "--id-pattern=^(\\w+)$", "--where=status!=404"]),
+}
 
 
 def fill(pipeline, views, spelling):
@@ -58,7 +63,8 @@ def run(name, broker, topic, folder, arguments):
     with Pipeline(broker.address, Path(tempfile.mkdtemp(dir=folder)), PARTITIONS, ["--interval", "1m"]) as pipeline:
         pipeline.input = topic
         if name in WORKERS:
-            workers = [pipeline.start_worker(name=str(number)) for number in range(WORKERS[name])]
+            count, options = WORKERS[name]
+            workers = [pipeline.start_worker(*options, name=str(number)) for number in range(count)]
             pipeline.wait_until_shared(*workers)
             result = measure(pipeline, [worker.process for worker in workers], arguments.views, arguments.seconds)
             if pipeline.dead_letters():

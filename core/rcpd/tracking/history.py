@@ -56,7 +56,7 @@ class ChangeLog:
         if len(self.entries) > 2 * self._pruned_length + LATEST_CHANGES:
             detected = self.entries["detected_index"]
             kept = detected > detected.max() - RECENT_INTERVALS
-            kept[self._last_of_each()] = kept[-LATEST_CHANGES:] = True
+            kept[self._last_of_each(np.arange(len(kept)))] = kept[-LATEST_CHANGES:] = True
             self.entries = self.entries[kept & (self.entries["slot"] != NO_SLOT)]
             self._pruned_length = len(self.entries)
 
@@ -71,16 +71,15 @@ class ChangeLog:
 
     def movers(self, count: int, after: int) -> list[tuple[int, ChangePoint]]:
         """Of the videos whose last change came after this interval, those that rose most and that fell most."""
-        places = self._last_of_each()
-        places = places[self.entries["detected_index"][places] > after]
+        places = self._last_of_each(np.flatnonzero(self.entries["detected_index"] > after))
         entries = self.entries[places]
         order = np.argsort(-np.abs(entries["mean_after"] - entries["mean_before"]), kind="stable")
         places, up = places[order], entries["up"][order]
         return self._points(np.concatenate([places[up][:count], places[~up][:count]]))
 
-    def _last_of_each(self) -> NDArray[np.intp]:
-        slots, from_end = np.unique(self.entries["slot"][::-1], return_index=True)
-        return np.asarray(len(self.entries) - 1 - from_end[slots != NO_SLOT])
+    def _last_of_each(self, places: NDArray[np.intp]) -> NDArray[np.intp]:
+        slots, firsts = np.unique(self.entries["slot"][places[::-1]], return_index=True)
+        return np.asarray(places[::-1][firsts[slots != NO_SLOT]])
 
     def _points(self, places: NDArray[np.intp]) -> list[tuple[int, ChangePoint]]:
         return [(slot, ChangePoint("up" if up else "down", *rest)) for slot, up, *rest in self.entries[places].tolist()]

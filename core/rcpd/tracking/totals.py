@@ -1,6 +1,7 @@
 """A tracker for running totals, where no message means no reading, not no views."""
 
-from collections import defaultdict
+from itertools import groupby
+from operator import attrgetter, itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,9 @@ from rcpd.tracking.tracker import Tracker
 from rcpd.tracking.views import Rejection, Views
 
 _TRUST_ALL_MS = 2**61
+_MOST_UNFED = 200_000  # a reading after a long gap completes many intervals
+
+_Completed = tuple[int, int, Totals]  # the interval, the slot and the counts
 
 
 def new_tracker(settings: Settings) -> Tracker:
@@ -44,36 +48,39 @@ class TotalsTracker(Tracker):
         return list(range(max(first, end - RECENT_INTERVALS), end))
 
     def _count(self, views: Views, indexes: NDArray[np.int64] | slice, slots: NDArray[np.int64]) -> list[Rejection]:
-        size = len(self.catalogue.video_ids)
-        self.series.make_room(size)
-        self.counters.resize(size, refcheck=False)
+        self.series.make_room(len(self.catalogue.video_ids))
+        self.counters.resize(len(self.catalogue.video_ids), refcheck=False)
         self.series.steps += 1
         counters = {slot: self._load(slot) for slot in set(slots[self.series.last_viewed[slots] > 0].tolist())}
-        completed: dict[int, dict[int, Totals]] = defaultdict(dict)
+        self.series.last_viewed[slots] = self.series.steps
+        completed: list[_Completed] = []
         rejections = []
-        readings = zip(slots.tolist(), views.times_ms[indexes].tolist(), views.counts[indexes].tolist(), strict=True)
-        for place, (slot, time_ms, totals) in enumerate(readings):
+        places = range(indexes.start, indexes.stop) if isinstance(indexes, slice) else indexes.tolist()
+        columns = (places, slots.tolist(), views.times_ms[indexes].tolist(), views.counts[indexes].tolist())
+        for place, slot, time_ms, totals in zip(*columns, strict=True):
             if (counter := counters.get(slot)) is None:
                 counters[slot] = Counter.start(time_ms, totals)
             elif time_ms <= counter.last_read_ms():
-                index = indexes.start + place if isinstance(indexes, slice) else int(indexes[place])
-                last = format_time(counter.last_read_ms())
-                rejections.append(
-                    Rejection(index, "late", f"{format_time(time_ms)} is not after the reading at {last}")
-                )
+                detail = f"{format_time(time_ms)} is not after the reading at {format_time(counter.last_read_ms())}"
+                rejections.append(Rejection(place, "late", detail))
             else:
-                for interval, counts in counter.read(time_ms, totals, self.settings.interval_ms):
-                    completed[interval][slot] = counts
-        names = self.counters.dtype.names or ()
-        self.counters[list(counters)] = [
-            tuple(getattr(counter, name) for name in names) for counter in counters.values()
-        ]
-        self.series.last_viewed[slots] = self.series.steps
-        for interval, by_slot in sorted(completed.items()):
-            fed, table = np.array(list(by_slot)), np.array(list(by_slot.values()))
-            self.recent_counts.record(interval, fed, table[:, 0], size)
-            self._report(self.series.advance_some(fed, table, interval), interval)
+                completed += [
+                    (at, slot, counts) for at, counts in counter.read(time_ms, totals, self.settings.interval_ms)
+                ]
+                if len(completed) > _MOST_UNFED:
+                    self._feed(completed)
+        self._feed(completed)
+        self.counters[list(counters)] = list(map(attrgetter(*self.counters.dtype.names or ()), counters.values()))
         return rejections
+
+    def _feed(self, completed: list[_Completed]) -> None:
+        """Empties the list."""
+        completed.sort()
+        for interval, rows in groupby(completed, itemgetter(0)):
+            _, slots, counts = map(np.array, zip(*rows, strict=True))
+            self.recent_counts.record(interval, slots, counts[:, 0], len(self.counters))
+            self._report(self.series.advance_some(slots, counts, interval), interval)
+        completed.clear()
 
     def _close_before(self, first_open: int, at_end: bool = False) -> None:
         if first_open > self.judged_before:

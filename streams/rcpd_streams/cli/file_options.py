@@ -21,6 +21,8 @@ from rcpd_streams.messages.times import END_OF_TIME_MS
 from rcpd_streams.terminal import note, plural
 from rcpd_streams.wall_clock import now_ms
 
+_MOST_INTERVALS_IN_A_POLL = 4
+
 
 def _check_interval(_: click.Context, __: click.Parameter, interval_ms: int | None) -> int | None:
     if interval_ms == 0:
@@ -77,7 +79,12 @@ class Source:
             note(f"{self.name}: intervals of {spell_duration(chosen_ms)}, {reason}; --interval sets another")
             return chosen_ms
         # Daily counts in one-minute intervals are the commonest mistake, and give nonsense.
-        if found_ms > given_ms and not self.dialect.running_totals:
+        if self.dialect.running_totals:
+            if found_ms > _MOST_INTERVALS_IN_A_POLL * given_ms:
+                note(
+                    f"warning: readings are far rarer than intervals; you may want --interval {spell_duration(found_ms)}"
+                )
+        elif found_ms > given_ms:
             advice = f"so most intervals are empty; you may want --interval {spell_duration(found_ms)}"
             note(f"warning: the file's times are whole steps of {spell_duration(found_ms)} apart, {advice}")
         return given_ms

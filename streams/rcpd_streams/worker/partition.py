@@ -138,7 +138,11 @@ class Partition(threading.Thread):
         while self.owner and not self._questions.empty():
             question, answer = self._questions.get()
             if answer.set_running_or_notify_cancel():
-                answer.set_result(question(self.owner.tracker))
+                try:
+                    answer.set_result(question(self.owner.tracker))
+                except Exception as error:  # a question only reads, so the counting can go on
+                    log.exception("partition %d: could not answer the web port", self.number)
+                    answer.set_exception(error)
         return self._is_owner()
 
     def _is_owner(self) -> bool:

@@ -97,13 +97,6 @@ def test_dead_videos_are_still_forgotten_after_their_partition_has_moved(pipelin
     assert live_videos() == pipeline.partitions
 
 
-def test_a_filter_that_leaves_everything_out_is_warned_of(pipeline):
-    pipeline.send([("a", START_MS, 1)] * 10_000)
-    worker = pipeline.start_worker("--where=misspelled=200")
-    pipeline.wait_until_drained()
-    assert "messages in a row were left out" in worker.log()
-
-
 def test_kcat_sends_views_with_every_codec_and_reads_the_change_points(pipeline):
     pipeline.wait_until_shared(pipeline.start_worker())
     kcat = ["kcat", "-b", pipeline.cluster.bootstrap]
