@@ -20,6 +20,7 @@ _SUMMARIES = {
     "worker": "Turn a topic of views into a topic of change points.",
     "produce": "Send a file's views to Kafka.",
     "consume": "Print change points as they come.",
+    "scale": "Add and remove caches as change points come.",
     "detect": "Find the change points in a file, with no broker.",
     "segment": "Split a file's whole series into levels, in hindsight.",
     "status": "Show an app's workers, its lag, and what is wrong with it.",

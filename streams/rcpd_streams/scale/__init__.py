@@ -1,0 +1,1 @@
+"""Turns change points into numbers of caches, and asks for them."""

@@ -1,0 +1,87 @@
+"""Reads change points from the group's offsets on, and commits those that are dealt with."""
+
+from collections import deque
+from collections.abc import Callable
+
+import msgspec
+from confluent_kafka import OFFSET_STORED, Consumer, KafkaError, KafkaException, Message, TopicPartition
+
+from rcpd_streams.errors import UserError
+from rcpd_streams.kafka.cluster import Cluster
+from rcpd_streams.scale.rule import Change
+from rcpd_streams.terminal import note
+
+_REFUSALS = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED, KafkaError._AUTHENTICATION)
+
+
+class Feed:
+    """It never joins the group, so a dry run causes no rebalance and a restart waits for no session to end."""
+
+    def __init__(self, cluster: Cluster, topic: str, group: str) -> None:
+        self._topic, self._group = topic, group
+        self._uncommitted: dict[int, deque[tuple[int, str | None]]] = {}  # the next offset, and the video
+        self._behind: set[int] = set()
+        self._consumer = Consumer(
+            cluster.config(
+                group_id=group,
+                isolation_level="read_committed",
+                enable_auto_commit=False,
+                enable_partition_eof=True,
+                auto_offset_reset="earliest",
+                fetch_wait_max_ms=100,
+                reconnect_backoff_max_ms=1000,
+            )
+        )
+
+    @property
+    def caught_up(self) -> bool:
+        """Whether every partition has been read to its end once."""
+        return not self._behind
+
+    def follow(self, partitions: int) -> None:
+        if added := range(len(self._uncommitted), partitions):
+            self._consumer.incremental_assign([TopicPartition(self._topic, each, OFFSET_STORED) for each in added])
+            self._uncommitted |= {each: deque() for each in added}
+            self._behind.update(added)
+
+    def poll(self) -> list[Change]:
+        return [change for message in self._consumer.consume(1000, 0.05) if (change := self._take(message))]
+
+    def take_offsets(self, holds: Callable[[str], bool]) -> list[TopicPartition]:
+        """For each partition that has advanced, the offset of the first change point whose video holds it back."""
+        offsets = {}
+        for partition, waiting in self._uncommitted.items():
+            while waiting and ((video := waiting[0][1]) is None or not holds(video)):
+                offsets[partition] = waiting.popleft()[0]
+        return [TopicPartition(self._topic, partition, offset) for partition, offset in offsets.items()]
+
+    def commit(self, offsets: list[TopicPartition]) -> None:
+        try:
+            self._consumer.commit(offsets=offsets, asynchronous=False)
+        except KafkaException as failure:  # harmless: the rows are saved, and know a change point that comes again
+            self._report(f"commit the offsets of group {self._group}", failure.args[0])
+
+    def close(self) -> None:
+        self._consumer.close()
+
+    def _take(self, message: Message) -> Change | None:
+        partition, offset = message.partition() or 0, message.offset() or 0
+        if (error := message.error()) is not None:
+            if error.code() == KafkaError._PARTITION_EOF:
+                self._behind.discard(partition)
+                self._uncommitted[partition].append((offset, None))  # past transaction markers, for a lag of 0
+            else:
+                self._report(f"read topic {self._topic}", error)
+            return None
+        try:
+            change = msgspec.json.decode(message.value() or b"", type=Change)
+        except (msgspec.DecodeError, UnicodeError) as problem:
+            note(f"warning: skipped topic {self._topic}, partition {partition}, offset {offset}: {problem}")
+            change = None
+        self._uncommitted[partition].append((offset + 1, change.video_id if change else None))
+        return change
+
+    def _report(self, action: str, error: KafkaError) -> None:
+        if error.fatal() or error.code() in _REFUSALS:
+            raise UserError(f"could not {action}: {error.str()}")
+        note(f"warning: could not {action}: {error.str()}")

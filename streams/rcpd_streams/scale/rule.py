@@ -1,0 +1,38 @@
+"""How many caches a change point calls for."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Annotated, Literal
+
+import msgspec
+
+DEFAULT_HEADROOM = 1.6  # the default preset lets a level rise by 60% before it reports it
+
+
+class Change(msgspec.Struct):
+    """The fields of a change point that scaling needs."""
+
+    schema: Literal[1]
+    video_id: str
+    direction: Literal["up", "down"]
+    detected_at: Annotated[datetime, msgspec.Meta(tz=True)]
+    mean_after: float
+    interval_seconds: Annotated[float, msgspec.Meta(gt=0)]
+
+
+@dataclass(frozen=True)
+class Rule:
+    least: int  # which is also what every video starts with
+    most: int
+    capacity: float | None  # in views a second; None for the paper's steps of one
+    headroom: float = DEFAULT_HEADROOM
+
+    def wanted(self, change: Change, before: int) -> int:
+        if self.capacity is None:
+            return self.limit(before + (1 if change.direction == "up" else -1))
+        return self.limit(change.mean_after / change.interval_seconds * self.headroom / self.capacity)
+
+    def limit(self, caches: float) -> int:
+        # Rounded first, so that 3.0000000000000004 is not a fourth cache.
+        return math.ceil(round(min(max(caches, self.least), self.most), 9))

@@ -1,0 +1,138 @@
+import json
+import re
+import subprocess
+import sys
+import threading
+import uuid
+from contextlib import closing
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import pytest
+from confluent_kafka import Producer
+
+from rcpd_streams.kafka.cluster import Cluster
+from rcpd_streams.kafka.offsets import GroupOffsets
+from rcpd_streams.ports import LOOPBACK
+from rcpd_streams.scale.store import load_rows
+from tests.support.waiting import wait_until
+
+pytestmark = pytest.mark.kafka
+
+
+class Hook(BaseHTTPRequestHandler):
+    def do_POST(self):
+        request = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        self.server.answering.wait()
+        failing = request["video_id"] in self.server.failing
+        if not failing:
+            self.server.granted.append((request["video_id"], request["caches"]))
+        self.send_response(500 if failing else 204)
+        self.end_headers()
+
+    def log_message(self, *_):
+        pass
+
+
+class Scene:
+    """A topic of change points, a webhook, and the processes between them."""
+
+    def __init__(self, address, folder):
+        self.cluster, self.folder, self.processes = Cluster(address), folder, []
+        self.topic, self.group = f"changes-{uuid.uuid4().hex}", f"scale-{uuid.uuid4().hex}"
+        self.cluster.ensure_topic(self.topic, 1)
+        self.producer = Producer(self.cluster.config())
+        self.producer.list_topics(self.topic, 60)
+        self.hook = ThreadingHTTPServer((LOOPBACK, 0), Hook)
+        self.hook.granted, self.hook.failing, self.hook.answering = [], set(), threading.Event()
+        self.hook.answering.set()
+        threading.Thread(target=self.hook.serve_forever, args=[0.05]).start()
+
+    def publish(self, video, minute, direction="up", **more):
+        change = {"schema": 1, "video_id": video, "direction": direction, "mean_after": 30_000, "interval_seconds": 60}
+        self.producer.produce(self.topic, json.dumps(change | {"detected_at": f"2026-01-01T00:{minute:02}:00Z"} | more))
+        assert self.producer.flush(60) == 0
+
+    def python(self, *arguments):
+        out, err = (self.folder / f"{len(self.processes)}.{name}" for name in ("out", "err"))
+        with out.open("w") as stdout, err.open("w") as stderr:
+            process = subprocess.Popen([sys.executable, *arguments], stdout=stdout, stderr=stderr)
+        process.out, process.err = out, err
+        self.processes.append(process)
+        return process
+
+    def scale(self, *options):
+        options += (f"--broker={self.cluster.bootstrap}", f"--topic={self.topic}", f"--group={self.group}")
+        webhook = f"--webhook=http://{LOOPBACK}:{self.hook.server_port}/?key=secret"
+        process = self.python("-m", "rcpd_streams", "scale", webhook, *options)
+        wait_until(lambda: "which knows" in process.err.read_text() or process.poll() is not None, "the start")
+        assert process.poll() is None, process.err.read_text()
+        return process
+
+    def committed(self):
+        with closing(GroupOffsets(self.cluster, self.group)) as offsets:
+            return offsets.read(self.topic, [0])[0] or 0
+
+    def close(self):
+        for process in self.processes:
+            process.kill()
+            process.wait()
+        self.hook.answering.set()
+        self.hook.shutdown()
+        self.hook.server_close()
+
+
+@pytest.fixture
+def scene(broker, tmp_path):
+    with closing(Scene(broker.address, tmp_path)) as made:
+        yield made
+
+
+def test_a_dry_run_leaves_no_trace_and_a_real_one_commits_after_acting(scene):
+    scene.publish("a", 1, mean_after="many")
+    scene.publish("a", 2)
+    dry = scene.scale("--capacity=200", "--dry-run")
+    assert json.loads(wait_until(dry.out.read_text, "a result")) == {"video_id": "a", "caches": 4}
+    dry.terminate()
+    assert dry.wait(60) == 0
+    assert "offset 0" in dry.err.read_text()
+    assert (scene.hook.granted, scene.committed()) == ([], 0)
+    assert scene.cluster.partition_count(f"{scene.group}-state") is None
+
+    scene.hook.answering.clear()
+    scene.scale("--capacity=200", "--timeout=2m")
+    wait_until(lambda: any(row.asked == 4 for row in load_rows(scene.cluster, scene.group).values()), "the action")
+    assert scene.committed() < 2
+    scene.hook.answering.set()
+    wait_until(lambda: scene.committed() == 2, "the commit")
+    assert scene.hook.granted == [("a", 4)]
+
+
+def test_a_successor_knows_what_was_asked_and_failed_and_fences_the_first(scene):
+    scene.hook.failing.add("bad")
+    scene.publish("bad", 1)
+    scene.publish("good", 1)
+    first = scene.scale("--rule=step")
+    wait_until(lambda: scene.committed() == 2, "the failing video to be set aside")
+    assert scene.hook.granted == [("good", 2)]
+
+    scene.scale("--rule=step", "--timeout=2s")
+    scene.publish("good", 1)
+    scene.publish("good", 2)
+    assert first.wait(60) == 1
+    log = first.err.read_text()
+    assert "set aside" in log
+    assert "taken over" in log.splitlines()[-1]
+    assert "secret" not in log
+    scene.hook.failing.clear()
+    wait_until(lambda: {("bad", 2), ("good", 3)} <= set(scene.hook.granted), "both videos")
+    assert set(scene.hook.granted) == {("bad", 2), ("good", 2), ("good", 3)}
+    assert len(first.out.read_text().splitlines()) == 1
+
+
+def test_the_consumer_in_the_docs_runs(scene):
+    page = (Path(__file__).parents[3] / "docs" / "scale.md").read_text()
+    (source,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    scene.publish("a", 1)
+    consumer = scene.python("-c", source.replace("change-points", scene.topic), scene.cluster.bootstrap)
+    assert json.loads(wait_until(consumer.out.read_text, "a result")) == ["a", 4]
