@@ -1,0 +1,1 @@
+"""Five ways to size a pool of real caches, compared on real traces."""

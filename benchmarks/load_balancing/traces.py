@@ -1,0 +1,42 @@
+"""Chooses the traces, by a rule that looks at no detector. A day of views becomes a second of requests."""
+
+import csv
+import gzip
+from collections import defaultdict
+
+import numpy as np
+
+CAPACITY = 10  # requests a second, for one cache
+LENGTH, CALM = 220, 110  # days; the paper preset trains on the first 100
+CALM_CACHES = 1.25  # two caches at the target utilisation
+
+
+def real_traces(folder):
+    """The three videos whose best window has the most days beyond three caches."""
+    series = defaultdict(list)
+    for name in ("vevo_daily.csv.gz", "youtube_daily.csv.gz"):
+        with gzip.open(folder / name, "rt") as file:
+            for row in csv.DictReader(file):
+                series[row["video_id"]].append((row["timestamp"][:10], float(row["views"])))
+    best = [min(windows) for video, days in series.items() if (windows := list(_windows(video, days)))]
+    return {f"{video}_{day}": np.array(rates) for _, video, day, rates in sorted(best)[:3]}
+
+
+def _windows(video, days):
+    views = np.array([count for _, count in days])
+    for start in range(len(views) - LENGTH + 1):
+        window = views[start : start + LENGTH]
+        if (calm := window[:CALM].mean()) > 0:
+            caches = window / calm * CALM_CACHES
+            beyond = int((caches > 3).sum())
+            if caches[:CALM].max() <= 3 and caches.max() <= 10 and beyond >= 30:
+                yield -beyond, video, days[start][0], np.rint(caches * CAPACITY).astype(int).tolist()
+
+
+def generated_traces():
+    shapes = [[12] * 110 + [45] * 110, [12] * 110 + [35] * 50 + [70] * 60, [12] * 110 + [60] * 60 + [20] * 50]
+    return {f"generated-{seed}": np.random.default_rng(seed).poisson(shape) for seed, shape in enumerate(shapes, 1)}
+
+
+def smoke_traces():
+    return {"smoke": np.array([12] * 18 + [50] * 10)}
