@@ -1,0 +1,41 @@
+"""Runs the experiment. It needs nginx, haproxy and h2load."""
+
+import argparse
+import json
+import shutil
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+from benchmarks.load_balancing import report, traces
+from benchmarks.load_balancing.pipeline import Pipeline
+from benchmarks.load_balancing.run import play
+from benchmarks.load_balancing.servers import end, start_origin
+from rcpd_streams.terminal import note
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[3] / "shared" / "data")
+parser.add_argument("--out", type=Path, default=Path("rcpd-data/load-balancing"))
+parser.add_argument("--smoke", action="store_true", help="one short generated trace")
+options = parser.parse_args()
+if missing := [name for name in ("nginx", "haproxy", "h2load") if not shutil.which(name)]:
+    parser.error(f"not on the PATH: {', '.join(missing)}")
+if options.smoke:
+    chosen = traces.smoke_traces()
+else:
+    chosen = traces.real_traces(options.data) if options.data.is_dir() else {}
+    # Generated traces, named as such, make up the three.
+    chosen = dict([*chosen.items(), *traces.generated_traces().items()][:3])
+options.out.mkdir(parents=True, exist_ok=True)
+with ExitStack() as cleanup:
+    folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="rcpd-")))
+    origin, origin_port = start_origin(folder)
+    cleanup.callback(end, origin)
+    note("Starting Kafka, the workers and the scalers.")
+    pipeline = Pipeline(folder, cleanup)
+    for name, rates in chosen.items():
+        note(f"Playing {name} for {len(rates)} s.")
+        result = play(name, rates, folder / name, origin_port, pipeline)
+        (options.out / f"{name}.json").write_text(json.dumps(result))
+        print(report.table(name, result), flush=True)
+        report.plot(name, result, options.out / f"{name}.png")
