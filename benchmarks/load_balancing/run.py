@@ -44,7 +44,12 @@ class Lane:
         if len(self.seen) < 0.99 * requests:
             raise RuntimeError(f"the balancer logged only {len(self.seen)} of {requests} requests")
         measured = {"response_ms": served, "failed": requests - len(served), "connections": self.connections}
-        return measured | {"actions": self.actions, "samples": self.samples}
+        starts = [int(row[0]) / 1e6 for row in rows]
+        return measured | {
+            "played_seconds": max(starts) - min(starts),
+            "actions": self.actions,
+            "samples": self.samples,
+        }
 
 
 def play(video, rates, folder, origin_port, pipeline):
@@ -64,9 +69,7 @@ def play(video, rates, folder, origin_port, pipeline):
             words += [f"-Bhttp://{LOOPBACK}:{lane.pool.port}", f"--log-file={lane.pool.folder / 'clients.tsv'}"]
             clients.append(spawn(words, lane.pool.folder / "clients.log"))
             cleanup.callback(end, clients[-1])
-        _steer(video, len(rates), began, lanes, pipeline)
-        for client in clients:
-            client.wait(30)
+        _steer(video, len(rates), began, lanes, clients, pipeline)
         policies = {name: lane.result(len(arrivals)) for name, lane in lanes.items()}
     for preset in RULES:
         with closing(TopicReader(pipeline.cluster, f"{preset}-changes", 1, from_beginning=True)) as reader:
@@ -75,9 +78,13 @@ def play(video, rates, folder, origin_port, pipeline):
     return {"began": began, "rates": rates.tolist(), "policies": policies}
 
 
-def _steer(video, length, began, lanes, pipeline):
+def _steer(video, length, began, lanes, clients, pipeline):
     autoscaler, sync_at = hpa.Hpa(CAPACITY / DEFAULT_HEADROOM, LEAST, MOST), hpa.METRIC_SECONDS
-    while (second := time.time() - began) < length + QUEUE_SECONDS + 0.5:
+    playing = True
+    while (second := time.time() - began) < length + QUEUE_SECONDS or playing:
+        playing = any(client.poll() is None for client in clients)  # h2load can fall behind its script
+        if second > length + 60:
+            raise RuntimeError("the clients did not finish")
         pipeline.check_alive()
         for name, lane in lanes.items():
             for viewed in lane.new_views(second):
