@@ -81,9 +81,7 @@ class Source:
         # Daily counts in one-minute intervals are the commonest mistake, and give nonsense.
         if self.dialect.running_totals:
             if found_ms > _MOST_INTERVALS_IN_A_POLL * given_ms:
-                note(
-                    f"warning: readings are far rarer than intervals; you may want --interval {spell_duration(found_ms)}"
-                )
+                note(f"warning: readings are far rarer than intervals; try --interval {spell_duration(found_ms)}")
         elif found_ms > given_ms:
             advice = f"so most intervals are empty; you may want --interval {spell_duration(found_ms)}"
             note(f"warning: the file's times are whole steps of {spell_duration(found_ms)} apart, {advice}")

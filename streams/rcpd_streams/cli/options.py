@@ -39,3 +39,8 @@ DURATION = _Duration()
 def with_options(function: Callable[..., Any], options: Sequence[Callable[[Any], Any]]) -> Callable[..., Any]:
     """The help lists them in this order."""
     return functools.reduce(lambda decorated, option: option(decorated), reversed(options), function)
+
+
+def secret_option(name: str, metavar: str = "SECRET", **settings: Any) -> Callable[[Any], Any]:
+    """The help would otherwise show a value from --config as the default."""
+    return click.option(name, metavar=metavar, show_default=False, **settings)

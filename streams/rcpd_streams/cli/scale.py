@@ -9,7 +9,7 @@ from threading import Event
 import click
 
 from rcpd_streams.cli.cluster_options import cluster_options
-from rcpd_streams.cli.options import DURATION
+from rcpd_streams.cli.options import DURATION, secret_option
 from rcpd_streams.cli.signals import interrupt_on_signals
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.scale.actions import Action, Command, Webhook, do_nothing
@@ -29,7 +29,7 @@ _CACHES = click.IntRange(0, 1_000_000)
 @click.option("--min-caches", type=_CACHES, default=1, help="The fewest for a video, and what each starts with.")
 @click.option("--max-caches", type=_CACHES, default=10, help="The most for a video.")
 @click.option("--hold-down", type=DURATION, default="5m", help="How long a removal waits.")
-@click.option("--webhook", metavar="URL", help="POST each wanted number here, as JSON.")
+@secret_option("--webhook", metavar="URL", help="POST each wanted number here, as JSON.")
 @click.option("--command", "command_line", metavar="WORDS", help="Run this, with VIDEO_ID and CACHES set. No shell.")
 @click.option("--timeout", type=DURATION, default="10s", help="How long one attempt may take.")
 @click.option("--dry-run", is_flag=True, help="Only print what would be asked for. Writes nothing to Kafka.")

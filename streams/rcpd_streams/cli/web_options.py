@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 import click
 
-from rcpd_streams.cli.options import with_options
+from rcpd_streams.cli.options import secret_option, with_options
 from rcpd_streams.web.address import WebAddress, default_url, is_loopback
 
 
@@ -36,8 +36,8 @@ def _check_token(_: click.Context, __: click.Parameter, token: str | None) -> st
     return token
 
 
-token_option = click.option(
-    "--web-token", callback=_check_token, metavar="SECRET", help="Guards the web ports. Best given as RCPD_WEB_TOKEN."
+token_option = secret_option(
+    "--web-token", callback=_check_token, help="Guards the web ports. Best given as RCPD_WEB_TOKEN."
 )
 _OPTIONS = [
     click.option("--web-host", default="127.0.0.1", help="The address that the web port binds."),

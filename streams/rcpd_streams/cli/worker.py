@@ -9,7 +9,7 @@ from rcpd.tracking.settings import Settings
 from rcpd_streams.cli.app_options import app_id_option, dead_letter_option, input_topic_option
 from rcpd_streams.cli.cluster_options import cluster_options
 from rcpd_streams.cli.dialect_options import dialect_options
-from rcpd_streams.cli.options import DURATION
+from rcpd_streams.cli.options import DURATION, secret_option
 from rcpd_streams.cli.tracking_options import Tracking, tracking_options
 from rcpd_streams.cli.web_options import check_url, web_options
 from rcpd_streams.dialect import SPREADSHEET, Dialect
@@ -36,7 +36,7 @@ from rcpd_streams.worker.config import WorkerConfig
     default="1m",
     help="With --repartition, how long an input partition with no views holds the others back.",
 )
-@click.option("--schema-registry", callback=check_url, metavar="URL", help="Read Avro, with this registry's schemas.")
+@secret_option("--schema-registry", callback=check_url, metavar="URL", help="Read Avro, with this registry's schemas.")
 @click.option("--interval", type=DURATION, default="1m", help="The span that views are counted over: 1s, 5m, 1h, 1d.")
 @dialect_options
 @tracking_options

@@ -1,6 +1,7 @@
 """Faust's consumer, changed to hand on each fetch as one message."""
 
 import asyncio
+import itertools
 import logging
 from contextlib import suppress
 from typing import cast
@@ -34,11 +35,13 @@ class ConsumerThread(driver.AIOKafkaConsumerThread):
         return self.app.feed  # type: ignore[attr-defined,no-any-return]
 
     async def on_start(self) -> None:
-        while True:
+        for attempt in itertools.count():
             try:
                 await super().on_start()
                 break
             except errors.KafkaConnectionError:
+                if not attempt:
+                    log.warning("the consumer can't connect, and keeps trying; --verbose says why")
                 await self._ensure_consumer().stop()
                 await asyncio.sleep(1)
         consumer = self._ensure_consumer()

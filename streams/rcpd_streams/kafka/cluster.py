@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator, Mapping
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -11,6 +11,8 @@ from confluent_kafka import KafkaError, KafkaException, TopicCollection
 from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic  # type: ignore[attr-defined]
 
 from rcpd_streams.errors import UserError
+from rcpd_streams.kafka.diagnosis import Diagnosis
+from rcpd_streams.kafka.security import Security
 
 DEFAULT_PARTITIONS = 4
 TIMEOUT_SECONDS = 15
@@ -41,13 +43,16 @@ class TopicInfo(NamedTuple):
 
 
 class Cluster:
-    def __init__(self, bootstrap: str) -> None:
+    def __init__(self, bootstrap: str, security: Security | None = None) -> None:
         self.bootstrap = bootstrap
+        self.security = security or Security()
+        self._diagnosis = Diagnosis(bootstrap, self.security)
         self._admin: AdminClient | None = None
 
     def config(self, **more: Any) -> dict[str, Any]:
         """Settings for a confluent-kafka client. An underscore in a keyword stands for a dot."""
         shared = {"bootstrap.servers": self.bootstrap, "logger": logging.getLogger("librdkafka"), "log_level": 2}
+        shared |= self.security.librdkafka_settings()
         return shared | {name if name.endswith("_cb") else name.replace("_", "."): more[name] for name in more}
 
     def admin(self) -> AdminClient:
@@ -57,8 +62,10 @@ class Cluster:
                     socket_timeout_ms=TIMEOUT_SECONDS * 1000,
                     reconnect_backoff_max_ms=1000,
                     allow_auto_create_topics=False,
+                    error_cb=self._diagnosis.take,
                 )
             )
+            self._connect(self._admin)
         return self._admin
 
     @contextmanager
@@ -69,10 +76,12 @@ class Cluster:
         except KafkaException as failure:
             error = failure.args[0]
             if error.code() in _UNREACHABLE:
-                advice = "check --broker, or start one with `rcpd broker`"
-                raise TransientError(f"no Kafka broker answers at {self.bootstrap}: {advice}") from None
+                self._hear_errors()
+                raise TransientError(self._diagnosis.cause()) from None
             kind = TransientError if error.code() in _IN_FLUX else UserError
             raise kind(f"could not {action}: {error.str()}") from None
+        self._hear_errors()  # so that an old failure is not blamed for the next
+        self._diagnosis.answered()
 
     def partition_count(self, topic: str) -> int | None:
         """The topic's number of partitions, or None if it does not exist."""
@@ -111,6 +120,20 @@ class Cluster:
             with self.explaining(f"delete topic {name}"):
                 self.admin().delete_topics([name], request_timeout=TIMEOUT_SECONDS)[name].result()
             self._await_listing(name, exists=False)
+
+    def _connect(self, admin: AdminClient) -> None:
+        """Fails at once on a refused login or certificate, instead of after the timeout."""
+        answer = admin.describe_cluster(request_timeout=TIMEOUT_SECONDS)
+        while wait([answer], 0.05).not_done:
+            admin.poll(0)
+            if self._diagnosis.is_refusal:
+                raise UserError(self._diagnosis.cause())
+        with self.explaining("reach the cluster"):
+            answer.result()
+
+    def _hear_errors(self) -> None:
+        if self._admin is not None:
+            self._admin.poll(0)
 
     def _await_listing(self, topic: str, exists: bool) -> int | None:
         """Brokers learn of a new or deleted topic a moment after the controller."""

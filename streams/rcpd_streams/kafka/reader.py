@@ -51,7 +51,7 @@ class TopicReader:
             self._read_to[partition] = offset
         elif error.fatal() or error.code() in _REFUSALS:
             raise UserError(f"could not read topic {self._topic}: {error.str()}")
-        else:
+        elif error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:  # the group is never used
             note(f"warning: topic {self._topic}: {error.str()}")
         return error is None
 

@@ -1,10 +1,8 @@
 import json
 import socket
-import sys
 
 import pytest
 
-from rcpd_streams.cli import main
 from rcpd_streams.ports import LOOPBACK
 from rcpd_streams.scale.actions import ActionError, Command, Webhook
 from rcpd_streams.scale.plan import Request
@@ -51,11 +49,9 @@ def test_a_webhook_fails_without_showing_its_url(listens, timeout, why):
         ("--capacity=1 --dry-run --headroom=0.6", "--headroom"),
     ],
 )
-def test_a_mistake_gets_one_line(arguments, why, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["rcpd", "scale", *arguments.split()])
-    with pytest.raises(SystemExit) as ending:
-        main()
-    (line,) = capsys.readouterr().err.splitlines()
-    assert ending.value.code
+def test_a_mistake_gets_one_line(arguments, why, rcpd):
+    status, _, err = rcpd("scale", *arguments.split())
+    (line,) = err.splitlines()
+    assert status
     assert why in line
     assert "secret" not in line
