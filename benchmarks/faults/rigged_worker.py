@@ -15,10 +15,10 @@ def trigger_file(data_dir):
 
 
 def rig(trigger, break_checkpoint):
-    from rcpd_streams.worker import recovery
-    from rcpd_streams.worker.local_copy import LocalCopy
     from rcpd_streams.worker.owner import Owner
-    from rcpd_streams.worker.transactions import Transactions
+    from rcpd_streams.worker.storage import recovery
+    from rcpd_streams.worker.storage.local_copy import LocalCopy
+    from rcpd_streams.worker.storage.transactions import Transactions
 
     def reach(step, transactions=None):
         if trigger.exists() and trigger.read_text() == step:

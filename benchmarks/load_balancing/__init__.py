@@ -1,1 +1,1 @@
-"""Five ways to size a pool of real caches, compared on real traces."""
+"""Ways to size a pool of real caches, compared on real traces."""

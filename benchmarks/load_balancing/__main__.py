@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import shutil
 import tempfile
 from contextlib import ExitStack
@@ -14,18 +15,17 @@ from benchmarks.load_balancing.servers import end, start_origin
 from rcpd_streams.terminal import note
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[3] / "shared" / "data")
+parser.add_argument("--data", type=Path, default=traces.DATA)
 parser.add_argument("--out", type=Path, default=Path("rcpd-data/load-balancing"))
 parser.add_argument("--smoke", action="store_true", help="one short generated trace")
 options = parser.parse_args()
+os.environ["PATH"] += os.pathsep + "/usr/sbin"  # Debian's place for both servers
 if missing := [name for name in ("nginx", "haproxy", "h2load") if not shutil.which(name)]:
     parser.error(f"not on the PATH: {', '.join(missing)}")
 if options.smoke:
     chosen = traces.smoke_traces()
 else:
-    chosen = traces.real_traces(options.data) if options.data.is_dir() else {}
-    # Generated traces, named as such, make up the three.
-    chosen = dict([*chosen.items(), *traces.generated_traces().items()][:3])
+    chosen = traces.real_traces(options.data) if options.data.is_dir() else traces.generated_traces()
 options.out.mkdir(parents=True, exist_ok=True)
 with ExitStack() as cleanup:
     folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="rcpd-")))

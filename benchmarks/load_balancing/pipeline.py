@@ -1,26 +1,26 @@
-"""Kafka, a worker and `rcpd scale` for each preset, and the webhook that they call."""
+"""Kafka, a worker and `rcpd scale` for each detecting policy, and the webhook that they call."""
 
 import json
 import queue
 import sys
 import threading
-import time
+from contextlib import closing
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from confluent_kafka import Producer
 
-from benchmarks.load_balancing.hpa import WINDOW_SECONDS
-from benchmarks.load_balancing.servers import LEAST, MOST, end
-from benchmarks.load_balancing.traces import CAPACITY
+from benchmarks.load_balancing.policies import DETECTING, LEAST, MOST, WINDOW_SECONDS
+from benchmarks.load_balancing.servers import LOG_COLUMNS, end
 from rcpd.presets import PRESETS
 from rcpd_streams.broker import Broker
+from rcpd_streams.clients.reader import read_changes
 from rcpd_streams.demo.stage import Worker
 from rcpd_streams.kafka.cluster import Cluster
+from rcpd_streams.kafka.reader import TopicReader
 from rcpd_streams.ports import LOOPBACK, free_port
 from rcpd_streams.processes import spawn
 from rcpd_streams.warm_up import warming_up
-
-RULES = {"paper": "--rule=step", "adaptive": f"--capacity={CAPACITY}"}
+from tests.support.waiting import wait_until
 
 
 class _Hook(BaseHTTPRequestHandler):
@@ -40,39 +40,51 @@ class Pipeline:
         cleanup.callback(broker.kill)
         with warming_up(PRESETS["paper"]()), warming_up(PRESETS["adaptive"]()):
             broker.start()
-        self.cluster = Cluster(broker.address)
-        hook = ThreadingHTTPServer((LOOPBACK, 0), _Hook)
-        self.requests = hook.requests = queue.Queue()
-        threading.Thread(target=hook.serve_forever, daemon=True).start()
-        self.processes, workers = [], []
+        self._cluster, self._folder, self._cleanup, self._processes = Cluster(broker.address), folder, cleanup, []
+        self._hook = ThreadingHTTPServer((LOOPBACK, 0), _Hook)
+        self.requests = self._hook.requests = queue.Queue()
+        threading.Thread(target=self._hook.serve_forever, daemon=True).start()
+        workers = [self._start_worker(policy) for policy in DETECTING]
+        logs = [self._start_scaler(policy) for policy in DETECTING]
+        wait_until(lambda: all(worker.partitions() for worker in workers), "the workers")
+        wait_until(lambda: all("which knows" in log.read_text() for log in logs), "the scalers")
+        self._producer = Producer(self._cluster.config())
+        self._producer.list_topics(timeout=15)
 
-        def start(log, *words):
-            self.processes.append(
-                spawn([sys.executable, "-m", "rcpd_streams", *words, "--broker", broker.address], log)
-            )
-            cleanup.callback(end, self.processes[-1])
-            return self.processes[-1]
+    def ship(self, policy, video, log_line):
+        self._producer.produce(f"{policy}-views", log_line, video)
+        self._producer.poll(0)
 
-        for preset, rule in RULES.items():
-            port, log = free_port(), folder / f"{preset}-worker.log"
-            words = f"worker --preset={preset} --app-id={preset} --interval=1s --grace=100ms --partitions=1"
-            words += f" --input-topic={preset}-views --output-topic={preset}-changes --web-port={port}"
-            workers.append(Worker(start(log, *words.split(), f"--data-dir={folder / preset}"), port, log))
-            words = f"scale {rule} --topic={preset}-changes --group={preset}-scale --hold-down={WINDOW_SECONDS}s"
-            words += (
-                f" --min-caches={LEAST} --max-caches={MOST} --webhook=http://{LOOPBACK}:{hook.server_port}/{preset}"
-            )
-            start(folder / f"{preset}-scale.log", *words.split())
-        deadline = time.monotonic() + 180
-        logs = [folder / f"{preset}-scale.log" for preset in RULES]
-        while not (all(each.partitions() for each in workers) and all("which knows" in x.read_text() for x in logs)):
-            if time.monotonic() > deadline:
-                raise RuntimeError("the workers and scalers did not come up")
-            time.sleep(0.1)
-        self.producer = Producer(self.cluster.config())
-        self.producer.list_topics(timeout=15)
+    def change_points(self, policy, video):
+        with closing(TopicReader(self._cluster, f"{policy}-changes", 1, from_beginning=True)) as reader:
+            return [each for batch in reader.to_end() for each in read_changes(batch) if each["video_id"] == video]
 
     def check_alive(self):
-        for process in self.processes:
+        for process in self._processes:
             if process.poll() is not None:
                 raise RuntimeError(f"{process.args} ended")
+
+    def _start_worker(self, policy):
+        port, log = free_port(), self._folder / f"{policy}-worker.log"
+        words = (
+            f"worker {DETECTING[policy].worker_options} --app-id={policy} --interval=1s --grace=100ms --partitions=1"
+            f" --input-topic={policy}-views --output-topic={policy}-changes --web-port={port}"
+            f" --columns={LOG_COLUMNS} --separator=space --id-field=path --id-pattern=^/(.+)"
+        )
+        return Worker(self._start(log, *words.split(), f"--data-dir={self._folder / policy}"), port, log)
+
+    def _start_scaler(self, policy):
+        log = self._folder / f"{policy}-scale.log"
+        words = (
+            f"scale {DETECTING[policy].scale_options} --topic={policy}-changes --group={policy}-scale"
+            f" --min-caches={LEAST} --max-caches={MOST} --hold-down={WINDOW_SECONDS}s"
+            f" --webhook=http://{LOOPBACK}:{self._hook.server_port}/{policy}"
+        )
+        self._start(log, *words.split())
+        return log
+
+    def _start(self, log, *words):
+        process = spawn([sys.executable, "-m", "rcpd_streams", *words, "--broker", self._cluster.bootstrap], log)
+        self._processes.append(process)
+        self._cleanup.callback(end, process)
+        return process

@@ -5,8 +5,9 @@ from datetime import datetime
 import numpy as np
 from matplotlib.figure import Figure
 
-NAMES = {"three": "three fixed", "peak": "fixed for the peak", "hpa": "HPA rule"}
-NAMES |= {"paper": "paper preset", "adaptive": "default preset"}
+from benchmarks.load_balancing.policies import NAMES
+
+_STEP = 5  # seconds, for the plots' averages
 
 
 def _figures(policy):
@@ -35,27 +36,33 @@ def table(name, result):
         ("70% of the peak's cache-seconds", "cache-seconds", rows["peak"]["cache-seconds"] * 0.7),
         ("fewer actions than the HPA rule", "actions", rows["hpa"]["actions"] - 1),
     ]:
-        got = rows["adaptive"][column]
+        got = rows["default"][column]
         lines.append(f"| {goal} | {got:,.0f} | {limit:,.0f} | {'met' if got <= limit else 'missed'} |")
     return "\n".join(lines) + "\n"
 
 
 def plot(name, result, path):
-    figure, length = Figure(figsize=(9, 8), layout="constrained"), len(result["rates"])
-    clients, connection, cpu = figure.subplots(3, sharex=True)
-    clients.plot(result["rates"], color="black")
+    figure = Figure(figsize=(9, 9), layout="constrained")
+    clients, caches, connection, cpu = figure.subplots(4, sharex=True)
+    # The peak's pool hardly queues, so its log has the times of arrival.
+    rates = np.bincount(np.array(result["policies"]["peak"]["requests"], int))
+    clients.plot(rates, color="black", linewidth=1)
     for number, (key, policy) in enumerate(result["policies"].items()):
+        style = {"color": f"C{number}", "linewidth": 2.5 if key == "default" else 1.2}
         for change in policy.get("changes", []):
             second = datetime.fromisoformat(change["detected_at"]).timestamp() - result["began"]
-            if second <= length:
-                clients.axvline(second, color=f"C{number}", linestyle="-" if change["direction"] == "up" else ":")
+            if second < len(rates):
+                clients.axvline(second, linestyle="-" if change["direction"] == "up" else ":", **style)
+        running, used = np.array(policy["samples"]).T
+        caches.plot(running + 0.06 * (number - 3), drawstyle="steps-post", label=NAMES[key], **style)  # apart
         at, ms = np.array(policy["connections"]).T
-        steps = np.unique(at // 5)
-        connection.plot(5 * steps + 2.5, [ms[at // 5 == step].mean() for step in steps], label=NAMES[key])
-        used = np.array(policy["samples"])[::5, 1]
-        cpu.plot(5 * np.arange(len(used) - 1) + 2.5, 100 * np.diff(used) / 5)
+        steps = np.unique(at // _STEP)
+        connection.plot(_STEP * (steps + 0.5), [ms[at // _STEP == step].mean() for step in steps], **style)
+        percent = 100 * np.diff(used[::_STEP]) / _STEP
+        cpu.plot(_STEP * (np.arange(len(percent)) + 0.5), percent, **style)
     clients.set(title=f"{name}, with change points (solid: up, dotted: down)", ylabel="clients a second")
+    caches.set(ylabel="caches")
     connection.set(ylabel="mean connection time, ms")
-    connection.legend()
     cpu.set(ylabel="all caches' CPU, % of a core", xlabel="seconds")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(path, dpi=90)

@@ -1,4 +1,4 @@
-"""Plays one trace to all five policies at once."""
+"""Plays one trace to all policies at once."""
 
 import math
 import time
@@ -6,49 +6,66 @@ from contextlib import ExitStack, closing
 
 import numpy as np
 
-from benchmarks.load_balancing import hpa
-from benchmarks.load_balancing.pipeline import RULES
-from benchmarks.load_balancing.servers import LEAST, MOST, QUEUE_SECONDS, Pool, end
-from benchmarks.load_balancing.traces import CAPACITY
-from rcpd_streams.clients.reader import read_changes
-from rcpd_streams.kafka.reader import TopicReader
+from benchmarks.load_balancing.policies import DETECTING, NAMES, Hpa, caches_at_start
+from benchmarks.load_balancing.servers import Pool, end
 from rcpd_streams.ports import LOOPBACK
 from rcpd_streams.processes import spawn
-from rcpd_streams.scale.rule import DEFAULT_HEADROOM
 
 
 class Lane:
-    """One policy's balancer, caches and measurements."""
+    """One policy's clients, balancer, caches and measurements. Times are seconds since the trace began."""
 
-    def __init__(self, pool, caches, cleanup):
-        self.pool, self.log, self.unfinished = pool, cleanup.enter_context(pool.log.open()), ""
-        self.seen, self.connections, self.actions, self.samples = [], [], [], []
-        pool.resize(caches)
+    def __init__(self, folder, origin_port, caches, cleanup):
+        self.pool, self._cleanup = cleanup.enter_context(closing(Pool(folder, origin_port))), cleanup
+        self._log, self._unfinished = cleanup.enter_context(self.pool.log.open()), ""
+        self._seen, self._connections, self._actions, self._samples = [], [], [], []
+        self.pool.resize(caches)
+
+    def start_clients(self, script, requests):
+        words = ["h2load", "-c1", "-m1000", f"-n{requests}", f"--timing-script-file={script}"]
+        words += [f"-Bhttp://{LOOPBACK}:{self.pool.port}", f"--log-file={self.pool.folder / 'clients.tsv'}"]
+        self._clients = spawn(words, self.pool.folder / "clients.log")
+        self._cleanup.callback(end, self._clients)
+
+    def is_playing(self):
+        return self._clients.poll() is None
 
     def resize(self, caches, second):
-        if caches != len(self.pool.active):
+        if caches != len(self.pool.active) and self.is_playing():
             self.pool.resize(caches)
-            self.actions.append((second, caches))
+            self._actions.append((second, caches))
 
-    def new_views(self, second):
-        *lines, self.unfinished = (self.unfinished + self.log.read()).split("\n")
-        for _, path, status, *timers in (line.split() for line in lines if line.startswith("view /")):
-            self.seen.append(second)
-            if status == "200":
-                self.connections.append((second, sum(map(int, timers))))
-            yield path[1:]
+    def new_log_lines(self, second):
+        """Each with its video."""
+        *lines, self._unfinished = (self._unfinished + self._log.read()).split("\n")
+        for line in lines:
+            if line.startswith("view /"):  # HAProxy's own notices share the file
+                _, path, status, *timers = line.split()
+                self._seen.append(second)
+                if status == "200":
+                    self._connections.append((second, sum(map(int, timers))))
+                yield path[1:], line
+
+    def rate(self, second):
+        return sum(at > second - Hpa.METRIC_SECONDS for at in self._seen[-1000:]) / Hpa.METRIC_SECONDS
+
+    def sample(self, second):
+        self.pool.stop_drained()
+        if len(self._samples) <= second:
+            self._samples.append((len(self.pool.running()), self.pool.cpu_seconds()))
 
     def result(self, requests):
+        if len(self._seen) < 0.99 * requests:
+            raise RuntimeError(f"the balancer logged only {len(self._seen)} of {requests} requests")
         rows = [line.split() for line in (self.pool.folder / "clients.tsv").read_text().splitlines()]
-        served = [int(row[2]) / 1000 for row in rows if row[1] == "200"]
-        if len(self.seen) < 0.99 * requests:
-            raise RuntimeError(f"the balancer logged only {len(self.seen)} of {requests} requests")
-        measured = {"response_ms": served, "failed": requests - len(served), "connections": self.connections}
-        starts = [int(row[0]) / 1e6 for row in rows]
-        return measured | {
-            "played_seconds": max(starts) - min(starts),
-            "actions": self.actions,
-            "samples": self.samples,
+        served = [int(microseconds) / 1000 for _, status, microseconds in rows if status == "200"]
+        return {
+            "requests": self._seen,
+            "response_ms": served,
+            "failed": requests - len(served),
+            "connections": self._connections,
+            "actions": self._actions,
+            "samples": self._samples,
         }
 
 
@@ -57,50 +74,38 @@ def play(video, rates, folder, origin_port, pipeline):
     arrivals = np.concatenate([second + np.sort(rng.random(rate)) for second, rate in enumerate(rates)])
     folder.mkdir()
     (folder / "script").write_text("".join(f"{1000 * at:.3f}\t/{video}\n" for at in arrivals))
-    starts = {"three": 3, "peak": math.ceil(rates.max() / CAPACITY), "hpa": LEAST} | dict.fromkeys(RULES, LEAST)
     with ExitStack() as cleanup:
-        lanes, clients = {}, []
-        for name, caches in starts.items():
-            lanes[name] = Lane(cleanup.enter_context(closing(Pool(folder / name, origin_port))), caches, cleanup)
-        time.sleep(-time.time() % 1)  # so that the trace's seconds are the workers' intervals
+        lanes = {name: Lane(folder / name, origin_port, caches_at_start(name, rates), cleanup) for name in NAMES}
+        time.sleep(-time.time() % 1)  # so that the trace's seconds start as the workers' intervals do
         began = math.floor(time.time())
         for lane in lanes.values():
-            words = ["h2load", "-c1", "-m1000", f"-n{len(arrivals)}", f"--timing-script-file={folder / 'script'}"]
-            words += [f"-Bhttp://{LOOPBACK}:{lane.pool.port}", f"--log-file={lane.pool.folder / 'clients.tsv'}"]
-            clients.append(spawn(words, lane.pool.folder / "clients.log"))
-            cleanup.callback(end, clients[-1])
-        _steer(video, len(rates), began, lanes, clients, pipeline)
+            lane.start_clients(folder / "script", len(arrivals))
+        _steer(video, began, len(rates), lanes, pipeline)
         policies = {name: lane.result(len(arrivals)) for name, lane in lanes.items()}
-    for preset in RULES:
-        with closing(TopicReader(pipeline.cluster, f"{preset}-changes", 1, from_beginning=True)) as reader:
-            changes = [change for batch in reader.to_end() for change in read_changes(batch)]
-        policies[preset]["changes"] = [change for change in changes if change["video_id"] == video]
-    return {"began": began, "rates": rates.tolist(), "policies": policies}
+    for name in DETECTING:
+        policies[name]["changes"] = pipeline.change_points(name, video)
+    return {"began": began, "policies": policies}
 
 
-def _steer(video, length, began, lanes, clients, pipeline):
-    autoscaler, sync_at = hpa.Hpa(CAPACITY / DEFAULT_HEADROOM, LEAST, MOST), hpa.METRIC_SECONDS
-    playing = True
-    while (second := time.time() - began) < length + QUEUE_SECONDS or playing:
-        playing = any(client.poll() is None for client in clients)  # h2load can fall behind its script
+def _steer(video, began, length, lanes, pipeline):
+    """Until the clients have finished: h2load falls behind its script by about a millisecond a request."""
+    autoscaler, sync_at, playing = Hpa(), Hpa.METRIC_SECONDS, True
+    while playing:
+        playing, second = any(lane.is_playing() for lane in lanes.values()), time.time() - began
         if second > length + 60:
             raise RuntimeError("the clients did not finish")
         pipeline.check_alive()
         for name, lane in lanes.items():
-            for viewed in lane.new_views(second):
-                if name in RULES:
-                    pipeline.producer.produce(f"{name}-views", b"{}", viewed)
-            lane.pool.stop_drained()
-            if len(lane.samples) <= min(second, length):
-                lane.samples.append((len(lane.pool.running()), lane.pool.cpu_seconds()))
-        pipeline.producer.poll(0)
+            for viewed, line in lane.new_log_lines(second):
+                if name in DETECTING:
+                    pipeline.ship(name, viewed, line)
+            lane.sample(second)
         while not pipeline.requests.empty():
             name, request, done = pipeline.requests.get()
-            if request["video_id"] == video and second < length:
+            if request["video_id"] == video:
                 lanes[name].resize(request["caches"], second)
             done.set()
-        if sync_at <= second < length:
-            sync_at, lane = sync_at + hpa.SYNC_SECONDS, lanes["hpa"]
-            rate = sum(at > second - hpa.METRIC_SECONDS for at in lane.seen[-1000:]) / hpa.METRIC_SECONDS
-            lane.resize(autoscaler.wanted(len(lane.pool.active), rate, second), second)
+        if second >= sync_at:
+            sync_at, lane = sync_at + Hpa.SYNC_SECONDS, lanes["hpa"]
+            lane.resize(autoscaler.wanted(len(lane.pool.active), lane.rate(second), second), second)
         time.sleep(0.02)

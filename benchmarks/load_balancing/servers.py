@@ -2,14 +2,14 @@
 
 import socket
 import time
+from pathlib import Path
 
-import psutil
-
+from benchmarks.load_balancing.policies import MOST
 from benchmarks.load_balancing.traces import CAPACITY
 from rcpd_streams.ports import LOOPBACK, free_port
 from rcpd_streams.processes import spawn
 
-LEAST, MOST = 2, 16
+LOG_COLUMNS = "kind,path,status,connect_ms,response_ms,data_ms"
 QUEUE_SECONDS = 2
 
 
@@ -112,4 +112,5 @@ listen videos
 
 
 def _cpu_seconds(process):
-    return sum(psutil.Process(process.pid).cpu_times()[:2])
+    """In the scheduler's nanoseconds, since the usual ticks of 10 ms are as long as a cache's work in seconds."""
+    return int(Path(f"/proc/{process.pid}/schedstat").read_text().split()[0]) / 1e9

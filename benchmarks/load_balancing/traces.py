@@ -3,23 +3,44 @@
 import csv
 import gzip
 from collections import defaultdict
+from pathlib import Path
 
 import numpy as np
 
+DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 CAPACITY = 10  # requests a second, for one cache
 LENGTH, CALM = 220, 110  # days; the paper preset trains on the first 100
-CALM_CACHES = 1.25  # two caches at the target utilisation
+CALM_CACHES = 1.25  # which the two caches at the start serve with room to spare
 
 
 def real_traces(folder):
     """The three videos whose best window has the most days beyond three caches."""
+    return {f"{video}_{day}": np.array(rates) for _, video, day, rates in _best(_read(folder))}
+
+
+def other_windows(folder):
+    """The qualifying windows of all other videos. Of two that overlap by half or more, only the better."""
+    series, found = _read(folder), []
+    for video in series.keys() - {video for _, video, _, _ in _best(series)}:
+        taken = []
+        for _, _, day, rates in sorted(_windows(video, series[video])):
+            if all(abs(np.datetime64(day) - other).astype(int) > LENGTH / 2 for other in taken):
+                taken.append(np.datetime64(day))
+                found.append(rates)
+    return found
+
+
+def _read(folder):
     series = defaultdict(list)
     for name in ("vevo_daily.csv.gz", "youtube_daily.csv.gz"):
         with gzip.open(folder / name, "rt") as file:
             for row in csv.DictReader(file):
                 series[row["video_id"]].append((row["timestamp"][:10], float(row["views"])))
-    best = [min(windows) for video, days in series.items() if (windows := list(_windows(video, days)))]
-    return {f"{video}_{day}": np.array(rates) for _, video, day, rates in sorted(best)[:3]}
+    return series
+
+
+def _best(series):
+    return sorted(min(windows) for video, days in series.items() if (windows := list(_windows(video, days))))[:3]
 
 
 def _windows(video, days):

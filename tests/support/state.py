@@ -3,8 +3,8 @@
 import orjson
 
 from rcpd.tracking.blocks import Blocks
-from rcpd.tracking.catalogue import IDS_PER_BLOCK
-from rcpd.tracking.totals import new_tracker
+from rcpd.tracking.totals.tracker import new_tracker
+from rcpd.tracking.videos.catalogue import IDS_PER_BLOCK
 
 
 def reloaded(tracker):

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_64_hexdigest, xxh3_64_intdigest
 
-from rcpd.tracking.catalogue import IDS_PER_BLOCK
-from rcpd.tracking.outage import RecentTraffic
-from rcpd.tracking.totals import TotalsTracker
+from rcpd.tracking.timing.outage import RecentTraffic
+from rcpd.tracking.totals.tracker import TotalsTracker
 from rcpd.tracking.tracker import Tracker
+from rcpd.tracking.videos.catalogue import IDS_PER_BLOCK
 
 BLOCK_BYTES = 256 * 1024
 _ID_SEPARATOR = b"\xff"  # never part of UTF-8

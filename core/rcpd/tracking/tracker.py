@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from rcpd.change_point import ChangePoint, change_points
 from rcpd.preset import Alarms
-from rcpd.tracking.catalogue import NO_SLOT, Catalogue
-from rcpd.tracking.clock import NEVER
-from rcpd.tracking.gate import Admission, Gate
-from rcpd.tracking.history import RECENT_INTERVALS, ChangeLog, RecentCounts
 from rcpd.tracking.open_counts import OpenCounts
-from rcpd.tracking.outage import RecentTraffic
-from rcpd.tracking.series import Series
 from rcpd.tracking.settings import Settings
+from rcpd.tracking.timing.clock import NEVER
+from rcpd.tracking.timing.gate import Admission, Gate
+from rcpd.tracking.timing.outage import RecentTraffic
+from rcpd.tracking.videos.catalogue import NO_SLOT, Catalogue
+from rcpd.tracking.videos.history import RECENT_INTERVALS, ChangeLog, RecentCounts
+from rcpd.tracking.videos.series import Series
 from rcpd.tracking.views import Rejection, Views
 
 

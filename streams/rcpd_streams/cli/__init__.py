@@ -10,7 +10,7 @@ from typing import NoReturn
 
 import click
 
-from rcpd_streams.cli.sources import add_sources
+from rcpd_streams.cli.options.sources import add_sources
 from rcpd_streams.errors import UserError
 from rcpd_streams.terminal import note
 

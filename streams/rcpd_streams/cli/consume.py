@@ -5,8 +5,8 @@ from contextlib import closing, suppress
 
 import click
 
-from rcpd_streams.cli.cluster_options import cluster_options
-from rcpd_streams.cli.result_options import format_option
+from rcpd_streams.cli.options.cluster import cluster_options
+from rcpd_streams.cli.options.result import format_option
 from rcpd_streams.cli.signals import interrupt_on_signals
 from rcpd_streams.clients.reader import read_changes
 from rcpd_streams.kafka.cluster import Cluster

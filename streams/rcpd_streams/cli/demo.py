@@ -6,11 +6,11 @@ import click
 
 from rcpd.synthetic import generate_traffic
 from rcpd.tracking.settings import Settings
-from rcpd_streams.cli.dialect_options import dialect_options
-from rcpd_streams.cli.file_options import Source, file_interval_option, file_options
-from rcpd_streams.cli.options import DEFAULT_INTERVAL_MS, spell_duration
+from rcpd_streams.cli.options.common import DEFAULT_INTERVAL_MS, spell_duration
+from rcpd_streams.cli.options.dialect import dialect_options
+from rcpd_streams.cli.options.file import Source, file_interval_option, file_options
+from rcpd_streams.cli.options.tracking import Tracking, tracking_arguments, tracking_options
 from rcpd_streams.cli.signals import interrupt_on_signals
-from rcpd_streams.cli.tracking_options import Tracking, tracking_arguments, tracking_options
 from rcpd_streams.demo.encore import keep_playing
 from rcpd_streams.demo.playback import play
 from rcpd_streams.demo.scoreboard import Scoreboard

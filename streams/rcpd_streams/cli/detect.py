@@ -5,12 +5,12 @@ from pathlib import Path
 import click
 
 from rcpd.tracking.settings import Settings
-from rcpd.tracking.totals import new_tracker
+from rcpd.tracking.totals.tracker import new_tracker
 from rcpd.tracking.tracker import VideoChange
-from rcpd_streams.cli.dialect_options import dialect_options
-from rcpd_streams.cli.file_options import Source, file_interval_option, file_options
-from rcpd_streams.cli.result_options import chosen_videos, format_option, plot_option, video_option
-from rcpd_streams.cli.tracking_options import Tracking, tracking_options
+from rcpd_streams.cli.options.dialect import dialect_options
+from rcpd_streams.cli.options.file import Source, file_interval_option, file_options
+from rcpd_streams.cli.options.result import chosen_videos, format_option, plot_option, video_option
+from rcpd_streams.cli.options.tracking import Tracking, tracking_options
 from rcpd_streams.errors import UserError
 from rcpd_streams.files.table import ViewTable
 from rcpd_streams.messages.change_points import to_message

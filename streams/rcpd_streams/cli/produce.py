@@ -2,10 +2,10 @@
 
 import click
 
-from rcpd_streams.cli.cluster_options import cluster_options
-from rcpd_streams.cli.dialect_options import dialect_options
-from rcpd_streams.cli.file_options import Source, file_options
-from rcpd_streams.cli.options import DURATION
+from rcpd_streams.cli.options.cluster import cluster_options
+from rcpd_streams.cli.options.common import DURATION
+from rcpd_streams.cli.options.dialect import dialect_options
+from rcpd_streams.cli.options.file import Source, file_options
 from rcpd_streams.cli.signals import interrupt_on_signals
 from rcpd_streams.clients.sender import ViewSender
 from rcpd_streams.errors import UserError

@@ -6,8 +6,8 @@ from contextlib import closing
 import click
 
 from rcpd.rfc3339 import format_time
-from rcpd_streams.cli.app_options import dead_letter_option
-from rcpd_streams.cli.cluster_options import cluster_options
+from rcpd_streams.cli.options.app import dead_letter_option
+from rcpd_streams.cli.options.cluster import cluster_options
 from rcpd_streams.errors import UserError
 from rcpd_streams.inspection.rejections import Rejections, as_record, reason_of
 from rcpd_streams.kafka.cluster import Cluster

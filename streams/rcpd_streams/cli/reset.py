@@ -5,8 +5,8 @@ import sys
 import click
 
 from rcpd.rfc3339 import format_time
-from rcpd_streams.cli.app_options import app_id_option, input_topic_option
-from rcpd_streams.cli.cluster_options import cluster_options
+from rcpd_streams.cli.options.app import app_id_option, input_topic_option
+from rcpd_streams.cli.options.cluster import cluster_options
 from rcpd_streams.errors import UserError
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.messages.times import parse_time
@@ -21,7 +21,7 @@ from rcpd_streams.worker.config import changelog_topic, exchange_topic
 @click.option("--yes", is_flag=True, help="Don't ask first.")
 def command(cluster: Cluster, app_id: str, input_topic: str, from_time: str | None, yes: bool) -> None:
     """Delete an app's state, so that its workers start afresh."""
-    from rcpd_streams.worker.reset import carry_out, plan_reset
+    from rcpd_streams.worker.storage.reset import carry_out, plan_reset
 
     try:
         from_ms = None if from_time is None else parse_time(from_time)

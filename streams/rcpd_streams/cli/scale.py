@@ -8,8 +8,8 @@ from threading import Event
 
 import click
 
-from rcpd_streams.cli.cluster_options import cluster_options
-from rcpd_streams.cli.options import DURATION, secret_option
+from rcpd_streams.cli.options.cluster import cluster_options
+from rcpd_streams.cli.options.common import DURATION, secret_option
 from rcpd_streams.cli.signals import interrupt_on_signals
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.scale.actions import Action, Command, Webhook, do_nothing
@@ -70,7 +70,7 @@ def _rule(name: str, capacity: float | None, headroom: float, least: int, most: 
     elif capacity is None or not 0 < capacity < math.inf:
         raise click.UsageError("give --capacity, the views a second that one cache serves, as a number above 0")
     if not 1 <= headroom < math.inf:
-        raise click.UsageError("--headroom is a factor of at least 1: 1.6 leaves room for 60% more")
+        raise click.UsageError("--headroom is a factor of at least 1: 1.5 leaves room for 50% more")
     return Rule(least, most, capacity, headroom)
 
 

@@ -7,9 +7,9 @@ import click
 
 from rcpd.paper.segmentation import Shift, segment
 from rcpd.rfc3339 import format_time
-from rcpd_streams.cli.dialect_options import dialect_options
-from rcpd_streams.cli.file_options import Source, file_interval_option, file_options
-from rcpd_streams.cli.result_options import chosen_videos, format_option, plot_option, video_option
+from rcpd_streams.cli.options.dialect import dialect_options
+from rcpd_streams.cli.options.file import Source, file_interval_option, file_options
+from rcpd_streams.cli.options.result import chosen_videos, format_option, plot_option, video_option
 from rcpd_streams.files.table import Series
 from rcpd_streams.output.records import SEGMENT_FIELDS, Record, RecordPrinter
 from rcpd_streams.terminal import note, plural, progress

@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from rcpd_streams.cli.app_options import app_id_option
-from rcpd_streams.cli.cluster_options import cluster_options
-from rcpd_streams.cli.web_options import token_option
+from rcpd_streams.cli.options.app import app_id_option
+from rcpd_streams.cli.options.cluster import cluster_options
+from rcpd_streams.cli.options.web import token_option
 from rcpd_streams.inspection.problems import find_problems
 from rcpd_streams.inspection.survey import Survey, survey
 from rcpd_streams.kafka.cluster import Cluster

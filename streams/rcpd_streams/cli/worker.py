@@ -6,12 +6,12 @@ from typing import Any
 import click
 
 from rcpd.tracking.settings import Settings
-from rcpd_streams.cli.app_options import app_id_option, dead_letter_option, input_topic_option
-from rcpd_streams.cli.cluster_options import cluster_options
-from rcpd_streams.cli.dialect_options import dialect_options
-from rcpd_streams.cli.options import DURATION, secret_option
-from rcpd_streams.cli.tracking_options import Tracking, tracking_options
-from rcpd_streams.cli.web_options import check_url, web_options
+from rcpd_streams.cli.options.app import app_id_option, dead_letter_option, input_topic_option
+from rcpd_streams.cli.options.cluster import cluster_options
+from rcpd_streams.cli.options.common import DURATION, secret_option
+from rcpd_streams.cli.options.dialect import dialect_options
+from rcpd_streams.cli.options.tracking import Tracking, tracking_options
+from rcpd_streams.cli.options.web import check_url, web_options
 from rcpd_streams.dialect import SPREADSHEET, Dialect
 from rcpd_streams.kafka.cluster import DEFAULT_PARTITIONS
 from rcpd_streams.worker.config import WorkerConfig

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rcpd.tracking.counter import Counter
+from rcpd.tracking.totals.counter import Counter
 from rcpd_streams.errors import UserError
 from rcpd_streams.files.table import ViewTable
 

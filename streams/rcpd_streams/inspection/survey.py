@@ -13,7 +13,7 @@ from rcpd_streams.kafka.groups import member_client_ids
 from rcpd_streams.kafka.offsets import GroupOffsets, end_offset, first_offset
 from rcpd_streams.web.address import authorization
 from rcpd_streams.worker.config import changelog_topic
-from rcpd_streams.worker.status import CLIENT_ID_PREFIX, WorkerStatus
+from rcpd_streams.worker.reporting.status import CLIENT_ID_PREFIX, WorkerStatus
 
 _WORKER_SECONDS = 5
 

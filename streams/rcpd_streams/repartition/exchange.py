@@ -14,8 +14,8 @@ from rcpd_streams.messages.views import MAX_MESSAGE_BYTES, Record
 from rcpd_streams.repartition.gather import Gather
 from rcpd_streams.repartition.parcels import pack, unpack
 from rcpd_streams.repartition.scatter import Scatter
+from rcpd_streams.worker.storage.transactions import Transactions
 from rcpd_streams.worker.topics import Topics, reset_advice
-from rcpd_streams.worker.transactions import Transactions
 
 
 class Exchange:

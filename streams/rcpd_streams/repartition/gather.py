@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rcpd.tracking.clock import NEVER
 from rcpd.tracking.settings import Settings
+from rcpd.tracking.timing.clock import NEVER
 from rcpd.tracking.views import Views, join_views
 from rcpd_streams.repartition.parcels import Parcel
 

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from rcpd.tracking.views import Views
-from rcpd_streams.worker.rows import from_row, to_row
+from rcpd_streams.worker.storage.rows import from_row, to_row
 
 
 class Parcel(NamedTuple):

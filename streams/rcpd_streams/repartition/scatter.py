@@ -8,9 +8,9 @@ import numpy as np
 from xxhash import xxh3_64_intdigest
 
 from rcpd.tracking.blocks import BLOCK_BYTES
-from rcpd.tracking.clock import NEVER
-from rcpd.tracking.gate import Gate
 from rcpd.tracking.settings import Settings
+from rcpd.tracking.timing.clock import NEVER
+from rcpd.tracking.timing.gate import Gate
 from rcpd.tracking.views import Rejection, Views, join_views
 from rcpd_streams.repartition.parcels import Parcel
 

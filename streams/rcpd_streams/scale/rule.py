@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import msgspec
 
-DEFAULT_HEADROOM = 1.6  # the default preset lets a level rise by 60% before it reports it
+DEFAULT_HEADROOM = 1.8  # the default preset passes over a rise of 60%, and is slow on one just beyond
 
 
 class Change(msgspec.Struct):
@@ -31,7 +31,11 @@ class Rule:
     def wanted(self, change: Change, before: int) -> int:
         if self.capacity is None:
             return self.limit(before + (1 if change.direction == "up" else -1))
-        return self.limit(change.mean_after / change.interval_seconds * self.headroom / self.capacity)
+        return self.for_level(change.mean_after / change.interval_seconds)
+
+    def for_level(self, views_per_second: float) -> int:
+        assert self.capacity
+        return self.limit(views_per_second * self.headroom / self.capacity)
 
     def limit(self, caches: float) -> int:
         # Rounded first, so that 3.0000000000000004 is not a fourth cache.

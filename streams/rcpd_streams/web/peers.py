@@ -10,7 +10,7 @@ import msgspec
 
 from rcpd_streams.web.address import WebAddress, authorization
 from rcpd_streams.web.questions import QUESTIONS, Query, Question
-from rcpd_streams.worker.status import WorkerStatus
+from rcpd_streams.worker.reporting.status import WorkerStatus
 
 _PARTITION_SECONDS = 5
 _PEER_SECONDS = 7

@@ -7,7 +7,7 @@ from rcpd_streams.faust_patches.connection import connection_settings
 from rcpd_streams.faust_patches.feed import Feed
 from rcpd_streams.faust_patches.fetch import Fetch
 from rcpd_streams.worker.config import WorkerConfig
-from rcpd_streams.worker.status import CLIENT_ID_PREFIX
+from rcpd_streams.worker.reporting.status import CLIENT_ID_PREFIX
 
 TABLE = "state"
 

@@ -6,9 +6,9 @@ from rcpd.tracking.views import Rejection, Views
 from rcpd_streams.messages.dead_letters import DeadLetter, dead_letter
 from rcpd_streams.messages.views import Record, ViewDecoder
 from rcpd_streams.wall_clock import now_ms
-from rcpd_streams.worker.key_check import KeyCheck
-from rcpd_streams.worker.metrics import Work
-from rcpd_streams.worker.option_check import OptionCheck
+from rcpd_streams.worker.reporting.key_check import KeyCheck
+from rcpd_streams.worker.reporting.metrics import Work
+from rcpd_streams.worker.reporting.option_check import OptionCheck
 from rcpd_streams.worker.topics import Topics
 
 Count = Callable[[Views, int], list[Rejection]]

@@ -14,14 +14,14 @@ from rcpd_streams.messages.dead_letters import DeadLetter
 from rcpd_streams.repartition.exchange import Exchange
 from rcpd_streams.wall_clock import now_ms
 from rcpd_streams.worker.intake import Intake
-from rcpd_streams.worker.local_copy import LocalCopy
-from rcpd_streams.worker.metrics import Metrics, Work
-from rcpd_streams.worker.recovery import Recovered
-from rcpd_streams.worker.rejection_log import RejectionLog
-from rcpd_streams.worker.rows import HEAD_KEY, Head, to_row
-from rcpd_streams.worker.status import PartitionStatus
+from rcpd_streams.worker.reporting.metrics import Metrics, Work
+from rcpd_streams.worker.reporting.rejection_log import RejectionLog
+from rcpd_streams.worker.reporting.status import PartitionStatus
+from rcpd_streams.worker.storage.local_copy import LocalCopy
+from rcpd_streams.worker.storage.recovery import Recovered
+from rcpd_streams.worker.storage.rows import HEAD_KEY, Head, to_row
+from rcpd_streams.worker.storage.transactions import Transactions
 from rcpd_streams.worker.topics import Topics
-from rcpd_streams.worker.transactions import Transactions
 
 log = logging.getLogger(__name__)
 

@@ -17,12 +17,12 @@ from rcpd.tracking.tracker import Tracker
 from rcpd_streams.faust_patches.feed import Feed
 from rcpd_streams.faust_patches.store import Store
 from rcpd_streams.kafka.cluster import TransientError
-from rcpd_streams.worker.local_copy import LocalCopy
-from rcpd_streams.worker.metrics import Metrics
 from rcpd_streams.worker.owner import Owner
-from rcpd_streams.worker.recovery import Recovery, copy_changelog
+from rcpd_streams.worker.reporting.metrics import Metrics
+from rcpd_streams.worker.storage.local_copy import LocalCopy
+from rcpd_streams.worker.storage.recovery import Recovery, copy_changelog
+from rcpd_streams.worker.storage.transactions import OwnershipLostError, Transactions
 from rcpd_streams.worker.topics import Topics
-from rcpd_streams.worker.transactions import OwnershipLostError, Transactions
 
 log = logging.getLogger(__name__)
 
@@ -96,8 +96,7 @@ class Partition(threading.Thread):
             self._await_assignment()
         except (OwnershipLostError, TransientError) as loss:
             if self.role is Role.OWNER:
-                cause = "the cluster is unavailable" if isinstance(loss, TransientError) else loss
-                log.warning("partition %d: rejoining, to go on from the last checkpoint: %s", self.number, cause)
+                log.warning("partition %d: rejoining, to go on from the last checkpoint: %s", self.number, loss)
                 self._await_assignment()
         finally:
             self._feed.drop(self._changelog)

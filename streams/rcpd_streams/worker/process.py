@@ -12,7 +12,7 @@ from rcpd.tracking.blocks import BLOCK_BYTES
 from rcpd_streams.errors import UserError
 from rcpd_streams.terminal import note
 from rcpd_streams.worker.config import WorkerConfig
-from rcpd_streams.worker.logs import set_up_logging
+from rcpd_streams.worker.reporting.logs import set_up_logging
 
 log = logging.getLogger(__name__)
 

@@ -12,10 +12,10 @@ from rcpd_streams.web.questions import Question
 from rcpd_streams.web.server import serving
 from rcpd_streams.worker.app import TABLE, build_app
 from rcpd_streams.worker.config import WorkerConfig
-from rcpd_streams.worker.data_folder import locked
-from rcpd_streams.worker.metrics import Metrics
 from rcpd_streams.worker.partition import LAST_CHECKPOINT_SECONDS, Partition, Role
-from rcpd_streams.worker.status import WorkerStatus
+from rcpd_streams.worker.reporting.metrics import Metrics
+from rcpd_streams.worker.reporting.status import WorkerStatus
+from rcpd_streams.worker.storage.data_folder import locked
 from rcpd_streams.worker.topics import Topics, prepare_topics
 
 log = logging.getLogger(__name__)

@@ -6,10 +6,10 @@ import sys
 import click
 import pytest
 
-from rcpd_streams.cli.dialect_options import dialect_options
-from rcpd_streams.cli.file_options import file_interval_option
-from rcpd_streams.cli.options import DURATION
-from rcpd_streams.cli.tracking_options import tracking_arguments, tracking_options
+from rcpd_streams.cli.options.common import DURATION
+from rcpd_streams.cli.options.dialect import dialect_options
+from rcpd_streams.cli.options.file import file_interval_option
+from rcpd_streams.cli.options.tracking import tracking_arguments, tracking_options
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,9 @@ import random
 import pytest
 
 from rcpd import Adaptive
-from rcpd.tracking.report import report_on
 from rcpd.tracking.settings import Settings
-from rcpd.tracking.totals import new_tracker
+from rcpd.tracking.totals.tracker import new_tracker
+from rcpd.tracking.videos.report import report_on
 from rcpd_streams.repartition import scatter as scatter_module
 from rcpd_streams.repartition.gather import Gather
 from rcpd_streams.repartition.parcels import pack, unpack

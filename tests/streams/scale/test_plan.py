@@ -7,7 +7,7 @@ from rcpd_streams.scale.plan import REMEMBER_SECONDS, Plan, Request, Row
 from rcpd_streams.scale.rule import Change, Rule
 from rcpd_streams.scale.store import decode_row, encode_row
 
-LEVEL, STEP = Rule(1, 10, capacity=16), Rule(1, 10, capacity=None)
+LEVEL, STEP = Rule(1, 10, capacity=16, headroom=1.6), Rule(1, 10, capacity=None)
 
 
 def change(minute, per_second=0, direction="up", video="a"):

@@ -11,9 +11,10 @@ from pathlib import Path
 import pytest
 from confluent_kafka import Producer
 
+from rcpd_streams.broker import Broker
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.offsets import GroupOffsets
-from rcpd_streams.ports import LOOPBACK
+from rcpd_streams.ports import LOOPBACK, free_port
 from rcpd_streams.scale.store import load_rows
 from tests.support.waiting import wait_until
 
@@ -91,7 +92,7 @@ def scene(broker, tmp_path):
 def test_a_dry_run_leaves_no_trace_and_a_real_one_commits_after_acting(scene):
     scene.publish("a", 1, mean_after="many")
     scene.publish("a", 2)
-    dry = scene.scale("--capacity=200", "--dry-run")
+    dry = scene.scale("--capacity=250", "--dry-run")
     assert json.loads(wait_until(dry.out.read_text, "a result")) == {"video_id": "a", "caches": 4}
     dry.terminate()
     assert dry.wait(60) == 0
@@ -100,7 +101,7 @@ def test_a_dry_run_leaves_no_trace_and_a_real_one_commits_after_acting(scene):
     assert scene.cluster.partition_count(f"{scene.group}-state") is None
 
     scene.hook.answering.clear()
-    scene.scale("--capacity=200", "--timeout=2m")
+    scene.scale("--capacity=250", "--timeout=2m")
     wait_until(lambda: any(row.asked == 4 for row in load_rows(scene.cluster, scene.group).values()), "the action")
     assert scene.committed() < 2
     scene.hook.answering.set()
@@ -136,3 +137,18 @@ def test_the_consumer_in_the_docs_runs(scene):
     scene.publish("a", 1)
     consumer = scene.python("-c", source.replace("change-points", scene.topic), scene.cluster.bootstrap)
     assert json.loads(wait_until(consumer.out.read_text, "a result")) == ["a", 4]
+
+
+def test_it_outlasts_a_broker_that_dies_during_an_action(tmp_path):
+    with Broker(free_port(), tmp_path / "kafka") as kafka, closing(Scene(kafka.address, tmp_path)) as scene:
+        scene.hook.answering.clear()
+        scene.publish("a", 1)
+        scaler = scene.scale("--rule=step", "--timeout=2m")
+        wait_until(lambda: load_rows(scene.cluster, scene.group), "the action")
+        kafka.kill()
+        scene.hook.answering.set()
+        wait_until(scaler.out.read_text, "its success")
+        kafka.start()
+        scene.publish("a", 2)
+        wait_until(lambda: len(scene.hook.granted) == 2 or scaler.poll() is not None, "the next action")
+        assert scene.hook.granted == [("a", 2), ("a", 3)], scaler.err.read_text()

@@ -8,7 +8,7 @@ from aiokafka.partitioner import murmur2
 
 from rcpd_streams.dialect import Dialect
 from rcpd_streams.messages.views import ViewDecoder
-from rcpd_streams.worker.key_check import KeyCheck
+from rcpd_streams.worker.reporting.key_check import KeyCheck
 from tests.support.messages import Record
 
 HASHES = {"murmur2": lambda key: murmur2(key) & 0x7FFFFFFF, "crc32": zlib.crc32, "other": sum}

@@ -5,7 +5,7 @@ import pytest
 from rcpd import Adaptive
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.views import join_views
-from rcpd_streams.worker.option_check import OptionCheck
+from rcpd_streams.worker.reporting.option_check import OptionCheck
 from tests.support.traffic import MINUTE_MS, as_views
 
 

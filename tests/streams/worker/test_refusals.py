@@ -12,7 +12,7 @@ from confluent_kafka.admin import NewPartitions
 from rcpd import Adaptive
 from rcpd.rfc3339 import format_time
 from rcpd.tracking.settings import Settings
-from rcpd_streams.worker.rows import FORMAT, HEAD_KEY
+from rcpd_streams.worker.storage.rows import FORMAT, HEAD_KEY
 from tests.support.pipeline import RCPD
 from tests.support.traffic import MINUTE_MS, START_MS, expected_messages, shifting_rows
 

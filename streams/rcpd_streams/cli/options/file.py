@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from rcpd.tracking.settings import Settings
-from rcpd_streams.cli.options import DEFAULT_INTERVAL_MS, DURATION, spell_duration, with_options
+from rcpd_streams.cli.options.common import DEFAULT_INTERVAL_MS, DURATION, spell_duration, with_options
 from rcpd_streams.dialect import Dialect
 from rcpd_streams.errors import UserError
 from rcpd_streams.files.bad_rows import BadRows

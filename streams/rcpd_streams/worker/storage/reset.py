@@ -9,7 +9,7 @@ from rcpd_streams.kafka.cluster import TIMEOUT_SECONDS, Cluster
 from rcpd_streams.kafka.groups import member_client_ids
 from rcpd_streams.kafka.offsets import end_offset, first_offset, offset_at
 from rcpd_streams.worker.config import changelog_topic, exchange_topic
-from rcpd_streams.worker.rows import HEAD_KEY, Head, to_row
+from rcpd_streams.worker.storage.rows import HEAD_KEY, Head, to_row
 from rcpd_streams.worker.topics import CHANGELOG_CONFIG
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from rcpd_streams.cli.options import secret_option, with_options
+from rcpd_streams.cli.options.common import secret_option, with_options
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.security import MECHANISMS, Login, Security, Tls
 

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.rfc3339 import format_time
-from rcpd.tracking.clock import NEVER
-from rcpd.tracking.counter import Counter, Totals, counter_type
-from rcpd.tracking.gate import Gate
-from rcpd.tracking.history import RECENT_INTERVALS
 from rcpd.tracking.settings import Settings
+from rcpd.tracking.timing.clock import NEVER
+from rcpd.tracking.timing.gate import Gate
+from rcpd.tracking.totals.counter import Counter, Totals, counter_type
 from rcpd.tracking.tracker import Tracker
+from rcpd.tracking.videos.history import RECENT_INTERVALS
 from rcpd.tracking.views import Rejection, Views
 
 _TRUST_ALL_MS = 2**61

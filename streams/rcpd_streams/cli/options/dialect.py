@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 import click
 
-from rcpd_streams.cli.options import with_options
+from rcpd_streams.cli.options.common import with_options
 from rcpd_streams.dialect import EPOCH, SPREADSHEET, Condition, Dialect
 
 

@@ -7,7 +7,7 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from rcpd.tracking.blocks import BLOCK_BYTES, Block
 from rcpd_streams.errors import UserError
-from rcpd_streams.worker.rows import to_row
+from rcpd_streams.worker.storage.rows import to_row
 from rcpd_streams.worker.topics import BATCH_BYTES, Topics
 
 _PATIENCE_SECONDS = 1.0

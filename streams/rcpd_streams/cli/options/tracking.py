@@ -12,7 +12,7 @@ import click
 from rcpd.preset import Preset
 from rcpd.presets import DEFAULT_PRESET, PRESETS
 from rcpd.tracking.settings import DEFAULT_FORGET_INTERVALS, Settings
-from rcpd_streams.cli.options import DURATION, with_options
+from rcpd_streams.cli.options.common import DURATION, with_options
 from rcpd_streams.dialect import Dialect
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.preset import Alarms, Rows
-from rcpd.tracking.forgotten import Forgotten
 from rcpd.tracking.settings import Settings
+from rcpd.tracking.videos.forgotten import Forgotten
 
 _SILENT_HISTORY = 1000  # intervals of zeros that a returning video is taken to have had
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.change_point import ChangePoint
-from rcpd.tracking.catalogue import NO_SLOT
-from rcpd.tracking.clock import NEVER
+from rcpd.tracking.timing.clock import NEVER
+from rcpd.tracking.videos.catalogue import NO_SLOT
 
 RECENT_INTERVALS = 60
 LATEST_CHANGES = 1000

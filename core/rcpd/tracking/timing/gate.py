@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.rfc3339 import format_time
-from rcpd.tracking.clock import NEVER, Clock, ClockState
 from rcpd.tracking.settings import Settings
+from rcpd.tracking.timing.clock import NEVER, Clock, ClockState
 from rcpd.tracking.views import Rejection, Views
 
 

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 import click
 
-from rcpd_streams.cli.options import secret_option, with_options
+from rcpd_streams.cli.options.common import secret_option, with_options
 from rcpd_streams.web.address import WebAddress, default_url, is_loopback
 
 

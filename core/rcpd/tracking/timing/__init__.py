@@ -1,0 +1,1 @@
+"""The rules of event time: a partition's clock, late views and outages."""

@@ -1,0 +1,1 @@
+"""Running totals, as polls of a view counter give them."""
