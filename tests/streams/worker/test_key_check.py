@@ -34,3 +34,10 @@ def test_only_mixed_partitioners_are_reported(used):
     for name in used:
         check(key_check, [(key, None) for key in keys if HASHES[name](key) % 4 == 1])
     assert len(key_check.warnings()) == len(used) - 1
+
+
+def test_at_top_speed_a_sample_still_finds_a_producer_with_wrong_keys(monkeypatch):
+    monkeypatch.setattr(KeyCheck, "_may_check_all", lambda *_: False)
+    key_check = KeyCheck(0, 1)
+    assert check(key_check, [(b"a", "a")] * 3000) == 0
+    assert check(key_check, [(b"a", "a")] * 2700 + [(b"edge-3", "a")] * 300) == 300

@@ -5,6 +5,7 @@ import time
 import zlib
 from collections import Counter
 from collections.abc import Sequence
+from itertools import compress
 
 from aiokafka.partitioner import murmur2
 
@@ -15,6 +16,8 @@ log = logging.getLogger(__name__)
 _SECONDS_BETWEEN_WARNINGS = 60.0
 _WARNINGS_LAST_SECONDS = 600.0
 _SAMPLED_KEYS = 16
+# Checking every key would take a tenth off the top speed. Beyond this many in a period, a sample must fail first.
+_CHECKED_KEYS, _PERIOD_SECONDS = 200_000, 10.0
 _KEYS_THAT_TELL = 3
 _ADVICE = "Counts may be split between partitions: {}, or run a new app with --repartition"
 
@@ -24,31 +27,41 @@ class KeyCheck:
         self._partition, self._partitions = partition, partitions
         self._placements: Counter[tuple[bool, bool]] = Counter()  # by whether murmur2 and CRC32 lead here
         self._warned: dict[str, tuple[float, str]] = {}
+        self._checked, self._period_ends = 0, 0.0
 
     def check(self, records: Sequence[Record], decoded: Decoded) -> int:
         """Returns the number of views whose key is not their video's ID."""
-        video_ids = decoded.views.video_ids
-        if len(video_ids) < len(records):
-            records = [records[place] for place in decoded.places.tolist()]
-        keys = [record.key or b"" for record in records]
-        if b"\0".join(keys) != "\0".join(video_ids).encode() and (
-            wrong := [pair for pair in zip(keys, video_ids, strict=True) if not _is_key_of(*pair)]
-        ):
-            key, video_id = wrong[0]
-            has = f"the key {key[:60].decode(errors='replace')!r}" if key else "no key"
-            advice = _ADVICE.format("key the views by video")
-            self._warn("keys", f"KEYS DON'T MATCH VIDEOS: a view of {video_id[:60]!r} has {has}. {advice}")
-            return len(wrong)
-        step = len(keys) // _SAMPLED_KEYS + 1
+        video_ids, places = decoded.views.video_ids, decoded.places
+        step = len(places) // _SAMPLED_KEYS + 1
+        sample = [records[place].key or b"" for place in places[::step].tolist()]
+        if self._may_check_all(len(places)) or not all(map(_is_key_of, sample, video_ids[::step])):
+            if len(places) < len(records):
+                records = [records[place] for place in places.tolist()]
+            if wrong := self._count_wrong([record.key or b"" for record in records], video_ids):
+                return wrong
         # A message with no views may have been sent to each partition on purpose, to move its clock.
-        self._check_partitioner(
-            {key for key, views in zip(keys[::step], decoded.views.counts[::step, 0], strict=True) if views}
-        )
+        self._check_partitioner(set(compress(sample, decoded.views.counts[::step, 0])))
         return 0
 
     def warnings(self) -> list[str]:
         """Those of the last few minutes. Any thread may call this."""
         return [text for at, text in list(self._warned.values()) if time.monotonic() - at < _WARNINGS_LAST_SECONDS]
+
+    def _may_check_all(self, keys: int) -> bool:
+        if time.monotonic() > self._period_ends:
+            self._checked, self._period_ends = 0, time.monotonic() + _PERIOD_SECONDS
+        self._checked += keys
+        return self._checked <= _CHECKED_KEYS
+
+    def _count_wrong(self, keys: list[bytes], video_ids: Sequence[str]) -> int:
+        if b"\0".join(keys) == "\0".join(video_ids).encode():
+            return 0
+        if wrong := [pair for pair in zip(keys, video_ids, strict=True) if not _is_key_of(*pair)]:
+            key, video_id = wrong[0]
+            has = f"the key {key[:60].decode(errors='replace')!r}" if key else "no key"
+            advice = _ADVICE.format("key the views by video")
+            self._warn("keys", f"KEYS DON'T MATCH VIDEOS: a view of {video_id[:60]!r} has {has}. {advice}")
+        return len(wrong)
 
     def _check_partitioner(self, keys: set[bytes]) -> None:
         for key in keys:
