@@ -183,8 +183,8 @@ def test_on_a_live_stream_a_silent_video_gets_its_down_with_no_further_message(p
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda number: number.name)
 def test_a_signal_checkpoints_and_exits_with_zero(pipeline, number):
     # With no checkpoint by time, and no interval to close, only the signal can store these views.
-    patch = "import rcpd_streams.worker.owner as o; o._CHECKPOINT_SECONDS = 1e9; count = o.Owner._count"
-    patch += "; o.Owner._count = lambda *args: (count(*args), print('counted', flush=True))"
+    patch = "import rcpd_streams.worker.owner as o; o._CHECKPOINT_SECONDS = 1e9; take = o.Intake.take"
+    patch += "; o.Intake.take = lambda *args: (take(*args), print('counted', flush=True))[0]"
     worker = pipeline.start_worker(launcher=[RCPD[0], "-c", patch + "; from rcpd_streams.cli import main; main()"])
     pipeline.wait_until_shared(worker)
     pipeline.send([("a", START_MS, 1)])
