@@ -1,6 +1,5 @@
 """`rcpd consume`."""
 
-import time
 from contextlib import closing, suppress
 
 import click
@@ -10,7 +9,7 @@ from rcpd_streams.cli.options.result import format_option
 from rcpd_streams.cli.signals import interrupt_on_signals
 from rcpd_streams.clients.reader import read_changes
 from rcpd_streams.kafka.cluster import Cluster
-from rcpd_streams.kafka.reader import TopicReader
+from rcpd_streams.kafka.reader import TopicReader, await_topic
 from rcpd_streams.output.records import CHANGE_FIELDS, RecordPrinter
 from rcpd_streams.terminal import note
 
@@ -29,9 +28,7 @@ def command(cluster: Cluster, topic: str, from_beginning: bool, exit_at_end: boo
         if partitions is None:
             if exit_at_end:
                 raise click.ClickException(f"there is no topic {topic}: check --topic, or start a worker")
-            note(f"Waiting for topic {topic}, which a worker creates.")
-            while (partitions := cluster.partition_count(topic)) is None:
-                time.sleep(0.5)
+            partitions = await_topic(cluster, topic)
             from_beginning = True  # all that it holds is new
         with closing(TopicReader(cluster, topic, partitions, from_beginning)) as reader:
             note(f"Reading topic {topic} from {'its beginning' if from_beginning else 'now on'}.")

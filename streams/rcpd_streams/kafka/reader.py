@@ -1,5 +1,6 @@
 """Reads the committed messages of a topic, without joining a group or storing offsets."""
 
+import time
 from collections.abc import Iterator
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, TopicPartition
@@ -10,6 +11,14 @@ from rcpd_streams.kafka.offsets import end_offset, written_offset
 from rcpd_streams.terminal import note
 
 _REFUSALS = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError._AUTHENTICATION)
+
+
+def await_topic(cluster: Cluster, topic: str) -> int:
+    """Returns its number of partitions."""
+    note(f"Waiting for topic {topic}, which a worker creates.")
+    while (partitions := cluster.partition_count(topic)) is None:
+        time.sleep(0.5)
+    return partitions
 
 
 class TopicReader:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from threading import Event
 
 from rcpd_streams.kafka.cluster import Cluster, TransientError
+from rcpd_streams.kafka.reader import await_topic
 from rcpd_streams.scale.actions import Action, ActionError, to_json
 from rcpd_streams.scale.feed import Feed
 from rcpd_streams.scale.plan import ATTEMPTS_BEFORE_SETTING_ASIDE, Plan, Request
@@ -34,10 +35,7 @@ class Scaler:
     def __init__(self, config: ScaleConfig) -> None:
         self._config = config
         cluster = config.cluster
-        if (partitions := cluster.partition_count(config.topic)) is None:
-            note(f"Waiting for topic {config.topic}, which a worker creates.")
-            while (partitions := cluster.partition_count(config.topic)) is None:
-                time.sleep(0.5)
+        partitions = cluster.partition_count(config.topic) or await_topic(cluster, config.topic)
         # Fence first, so that the rows are final. An action of the fenced scaler may run on until its timeout.
         self._writer = None if config.dry_run else RowWriter(cluster, config.group)
         rows = load_rows(cluster, config.group)
