@@ -1,13 +1,16 @@
 """Reads change points from the group's offsets on, and commits those that are dealt with."""
 
+import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import closing
 
 import msgspec
-from confluent_kafka import OFFSET_STORED, Consumer, KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, Message, TopicPartition
 
 from rcpd_streams.errors import UserError
-from rcpd_streams.kafka.cluster import Cluster
+from rcpd_streams.kafka.cluster import Cluster, TransientError
+from rcpd_streams.kafka.offsets import GroupOffsets
 from rcpd_streams.scale.rule import Change
 from rcpd_streams.terminal import note
 
@@ -18,7 +21,7 @@ class Feed:
     """It never joins the group, so a dry run causes no rebalance and a restart waits for no session to end."""
 
     def __init__(self, cluster: Cluster, topic: str, group: str) -> None:
-        self._topic, self._group = topic, group
+        self._cluster, self._topic, self._group = cluster, topic, group
         self._uncommitted: dict[int, deque[tuple[int, str | None]]] = {}  # the next offset, and the video
         self._behind: set[int] = set()
         self._consumer = Consumer(
@@ -40,7 +43,8 @@ class Feed:
 
     def follow(self, partitions: int) -> None:
         if added := range(len(self._uncommitted), partitions):
-            self._consumer.incremental_assign([TopicPartition(self._topic, each, OFFSET_STORED) for each in added])
+            starts = zip(added, self._starts(added), strict=True)
+            self._consumer.incremental_assign([TopicPartition(self._topic, *start) for start in starts])
             self._uncommitted |= {each: deque() for each in added}
             self._behind.update(added)
 
@@ -63,6 +67,16 @@ class Feed:
 
     def close(self) -> None:
         self._consumer.close()
+
+    def _starts(self, partitions: range) -> list[int]:
+        """Looked up here: if librdkafka's own look-up meets a moving coordinator, it never starts to fetch."""
+        with closing(GroupOffsets(self._cluster, self._group)) as offsets:
+            while True:
+                try:
+                    return [offset or OFFSET_BEGINNING for offset in offsets.read(self._topic, partitions)]
+                except TransientError as error:
+                    note(f"warning: {error}; trying again")
+                    time.sleep(0.5)
 
     def _take(self, message: Message) -> Change | None:
         partition, offset = message.partition() or 0, message.offset() or 0
