@@ -41,10 +41,10 @@ def start(tmp_path):
     """Starts a command as a process, with its output in the files that `.out` and `.err` name."""
     processes = []
 
-    def start_process(*arguments, **options):
+    def start_process(*arguments, program=("-m", "rcpd_streams"), **options):
         out, err = (tmp_path / f"process-{len(processes)}.{name}" for name in ("out", "err"))
         with out.open("w") as stdout, err.open("w") as stderr:
-            command = [sys.executable, "-m", "rcpd_streams", *map(str, arguments)]
+            command = [sys.executable, *program, *map(str, arguments)]
             process = subprocess.Popen(command, **{"stdout": stdout, "stderr": stderr, **options})
         process.out, process.err = out, err
         processes.append(process)

@@ -88,7 +88,8 @@ class Scaler:
         rows = self._plan.take_unsaved()
         offsets = self._feed.take_offsets(lambda video: self._plan.holds_commit(video, now))
         if self._writer is not None:
-            self._writer.save(rows)
+            if rows:
+                self._writer.save(rows)
             if offsets:
                 self._feed.commit(offsets)
 

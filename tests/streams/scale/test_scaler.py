@@ -1,7 +1,5 @@
 import json
 import re
-import subprocess
-import sys
 import threading
 import uuid
 from contextlib import closing
@@ -38,8 +36,8 @@ class Hook(BaseHTTPRequestHandler):
 class Scene:
     """A topic of change points, a webhook, and the processes between them."""
 
-    def __init__(self, address, folder):
-        self.cluster, self.folder, self.processes = Cluster(address), folder, []
+    def __init__(self, address, start):
+        self.cluster, self.start = Cluster(address), start
         self.topic, self.group = f"changes-{uuid.uuid4().hex}", f"scale-{uuid.uuid4().hex}"
         self.cluster.ensure_topic(self.topic, 1)
         self.producer = Producer(self.cluster.config())
@@ -54,18 +52,10 @@ class Scene:
         self.producer.produce(self.topic, json.dumps(change | {"detected_at": f"2026-01-01T00:{minute:02}:00Z"} | more))
         assert self.producer.flush(60) == 0
 
-    def python(self, *arguments):
-        out, err = (self.folder / f"{len(self.processes)}.{name}" for name in ("out", "err"))
-        with out.open("w") as stdout, err.open("w") as stderr:
-            process = subprocess.Popen([sys.executable, *arguments], stdout=stdout, stderr=stderr)
-        process.out, process.err = out, err
-        self.processes.append(process)
-        return process
-
     def scale(self, *options):
         options += (f"--broker={self.cluster.bootstrap}", f"--topic={self.topic}", f"--group={self.group}")
         webhook = f"--webhook=http://{LOOPBACK}:{self.hook.server_port}/?key=secret"
-        process = self.python("-m", "rcpd_streams", "scale", webhook, *options)
+        process = self.start("scale", webhook, *options)
         wait_until(lambda: "which knows" in process.err.read_text() or process.poll() is not None, "the start")
         assert process.poll() is None, process.err.read_text()
         return process
@@ -75,17 +65,14 @@ class Scene:
             return offsets.read(self.topic, [0])[0] or 0
 
     def close(self):
-        for process in self.processes:
-            process.kill()
-            process.wait()
         self.hook.answering.set()
         self.hook.shutdown()
         self.hook.server_close()
 
 
 @pytest.fixture
-def scene(broker, tmp_path):
-    with closing(Scene(broker.address, tmp_path)) as made:
+def scene(broker, start):
+    with closing(Scene(broker.address, start)) as made:
         yield made
 
 
@@ -135,12 +122,12 @@ def test_the_consumer_in_the_docs_runs(scene):
     page = (Path(__file__).parents[3] / "docs" / "scale.md").read_text()
     (source,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     scene.publish("a", 1)
-    consumer = scene.python("-c", source.replace("change-points", scene.topic), scene.cluster.bootstrap)
+    consumer = scene.start(scene.cluster.bootstrap, program=["-c", source.replace("change-points", scene.topic)])
     assert json.loads(wait_until(consumer.out.read_text, "a result")) == ["a", 4]
 
 
-def test_it_outlasts_a_broker_that_dies_during_an_action(tmp_path):
-    with Broker(free_port(), tmp_path / "kafka") as kafka, closing(Scene(kafka.address, tmp_path)) as scene:
+def test_it_outlasts_a_broker_that_dies_during_an_action(tmp_path, start):
+    with Broker(free_port(), tmp_path / "kafka") as kafka, closing(Scene(kafka.address, start)) as scene:
         scene.hook.answering.clear()
         scene.publish("a", 1)
         scaler = scene.scale("--rule=step", "--timeout=2m")
