@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.capacity.common import MEGABYTE, video_id
-from tests.support.pipeline import RCPD
-from tests.support.traffic import START_MS
+from benchmarks.harness.pipeline import RCPD
+from benchmarks.harness.traffic import START_MS
 
 SHAPES = [(2000, 500), (20_000, 500), (2000, 5000)]  # videos, intervals
 READ_ONLY = "import csv, sys; sum(int(row[2]) for row in csv.reader(open(sys.argv[1])) if row[2] != 'views')"

@@ -1,7 +1,7 @@
 import pytest
 
-from rcpd_streams.broker import Broker
-from rcpd_streams.ports import free_port
+from rcpd_streams.local.broker import Broker
+from rcpd_streams.local.ports import free_port
 
 
 @pytest.fixture(scope="session")

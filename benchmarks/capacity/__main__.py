@@ -5,8 +5,8 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.capacity import backlog, churn, latency, many_videos
-from rcpd_streams.broker import Broker
-from rcpd_streams.ports import free_port
+from rcpd_streams.local.broker import Broker
+from rcpd_streams.local.ports import free_port
 
 EXPERIMENTS = {"many-videos": many_videos, "latency": latency, "churn": churn, "backlog": backlog}
 

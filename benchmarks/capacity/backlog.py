@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 from benchmarks.capacity.common import bulk_producer, peak_resident_mb, send_counts
-from tests.support.pipeline import Pipeline
-from tests.support.traffic import MINUTE_MS, START_MS
+from benchmarks.harness.pipeline import Pipeline
+from benchmarks.harness.traffic import MINUTE_MS, START_MS
 
 VIDEOS, VIEWED_EACH_INTERVAL = 1000, 20
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from benchmarks.capacity.common import bulk_producer, changelog_mb, disk_mb, resident_mb, send_counts
-from tests.support.pipeline import Pipeline
-from tests.support.traffic import MINUTE_MS, START_MS
+from benchmarks.harness.pipeline import Pipeline
+from benchmarks.harness.traffic import MINUTE_MS, START_MS
 
 CATALOGUE, CATALOGUES = 100_000, 20
 FORGET_AFTER = 10

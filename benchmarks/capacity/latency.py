@@ -8,8 +8,8 @@ import orjson
 from confluent_kafka import Consumer, TopicPartition
 
 from benchmarks.capacity.common import bulk_producer, send_counts
-from rcpd_streams.messages.times import parse_time
-from tests.support.pipeline import Pipeline
+from benchmarks.harness.pipeline import Pipeline
+from rcpd_streams.input.times import parse_time
 
 VIDEOS, BUSY = 100_000, 1000
 INTERVAL_MS, GRACE_MS, TICK_MS = 2000, 1000, 100

@@ -9,10 +9,10 @@ from datetime import datetime
 import numpy as np
 
 from benchmarks.capacity.common import bulk_producer, changelog_mb, peak_resident_mb, send_counts
+from benchmarks.harness.pipeline import Pipeline
+from benchmarks.harness.traffic import MINUTE_MS, START_MS
+from benchmarks.harness.waiting import wait_until
 from rcpd.tracking.videos.history import RECENT_INTERVALS
-from tests.support.pipeline import Pipeline
-from tests.support.traffic import MINUTE_MS, START_MS
-from tests.support.waiting import wait_until
 
 OPTIONS = ["--interval", "1m", "--verbose"]
 WARM_UP, TIMED = RECENT_INTERVALS + 2, 5  # so that the state has its full size

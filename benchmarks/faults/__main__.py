@@ -7,8 +7,8 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.faults.run import BROKER_PROPERTIES, FaultRun
-from rcpd_streams.broker import Broker
-from rcpd_streams.ports import free_port
+from rcpd_streams.local.broker import Broker
+from rcpd_streams.local.ports import free_port
 
 parser = argparse.ArgumentParser(description="Streams views through workers under faults, and checks their output.")
 parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4])

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 from benchmarks.faults.rigged_worker import BREAK_CHECKPOINT, CHECKPOINT_STEPS, RECOVERY_STEPS, trigger_file
 from benchmarks.faults.source import Source
+from benchmarks.harness.pipeline import Pipeline
+from benchmarks.harness.waiting import wait_until
 from rcpd_streams.kafka.offsets import end_offset
 from rcpd_streams.worker.topics import CHANGELOG_CONFIG
-from tests.support.pipeline import Pipeline
-from tests.support.waiting import wait_until
 
 BROKER_PROPERTIES = {"group.min.session.timeout.ms": "1000", "log.cleaner.backoff.ms": "1000"}
 EAGER_COMPACTION = {"segment.ms": "2000", "min.cleanable.dirty.ratio": "0.01", "delete.retention.ms": "5000"}

@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 from confluent_kafka import KafkaException
 
-from tests.support.traffic import MINUTE_MS, START_MS
+from benchmarks.harness.traffic import MINUTE_MS, START_MS
 
 VIDEOS = 300
 LIFETIME = 400  # intervals, after which an ID is replaced, so that videos are forgotten and slots used again

@@ -12,7 +12,7 @@ from benchmarks.load_balancing import report, traces
 from benchmarks.load_balancing.pipeline import Pipeline
 from benchmarks.load_balancing.run import play
 from benchmarks.load_balancing.servers import end, start_origin
-from rcpd_streams.terminal import note
+from rcpd_streams.common.terminal import note
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--data", type=Path, default=traces.DATA)

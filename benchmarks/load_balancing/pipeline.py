@@ -9,18 +9,18 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from confluent_kafka import Producer
 
+from benchmarks.harness.waiting import wait_until
 from benchmarks.load_balancing.policies import DETECTING, LEAST, MOST, WINDOW_SECONDS
 from benchmarks.load_balancing.servers import LOG_COLUMNS, end
 from rcpd.presets import PRESETS
-from rcpd_streams.broker import Broker
-from rcpd_streams.clients.reader import read_changes
-from rcpd_streams.demo.stage import Worker
+from rcpd_streams.common.warm_up import warming_up
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.reader import TopicReader
-from rcpd_streams.ports import LOOPBACK, free_port
-from rcpd_streams.processes import spawn
-from rcpd_streams.warm_up import warming_up
-from tests.support.waiting import wait_until
+from rcpd_streams.local.broker import Broker
+from rcpd_streams.local.demo.stage import Worker
+from rcpd_streams.local.ports import LOOPBACK, free_port
+from rcpd_streams.local.processes import spawn
+from rcpd_streams.output.received import read_changes
 
 
 class _Hook(BaseHTTPRequestHandler):

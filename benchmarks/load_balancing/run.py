@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.load_balancing.policies import DETECTING, NAMES, Hpa, caches_at_start
 from benchmarks.load_balancing.servers import Pool, end
-from rcpd_streams.ports import LOOPBACK
-from rcpd_streams.processes import spawn
+from rcpd_streams.local.ports import LOOPBACK
+from rcpd_streams.local.processes import spawn
 
 
 class Lane:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from benchmarks.load_balancing.policies import MOST
 from benchmarks.load_balancing.traces import CAPACITY
-from rcpd_streams.ports import LOOPBACK, free_port
-from rcpd_streams.processes import spawn
+from rcpd_streams.local.ports import LOOPBACK, free_port
+from rcpd_streams.local.processes import spawn
 
 LOG_COLUMNS = "kind,path,status,connect_ms,response_ms,data_ms"
 QUEUE_SECONDS = 2

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from benchmarks.harness.pipeline import Pipeline
+from benchmarks.harness.traffic import MINUTE_MS, START_MS
 from benchmarks.throughput.contenders import PEER_COMMANDS
-from rcpd_streams.broker import Broker
-from rcpd_streams.ports import free_port
-from tests.support.pipeline import Pipeline
-from tests.support.traffic import MINUTE_MS, START_MS
+from rcpd_streams.local.broker import Broker
+from rcpd_streams.local.ports import free_port
 
 VIDEOS = 10_000
 VIEWS_PER_INTERVAL = 100_000

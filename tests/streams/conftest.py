@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import pytest
 
+from benchmarks.harness.pipeline import Pipeline
 from rcpd.rfc3339 import format_time
 from rcpd_streams.cli import main
-from tests.support.pipeline import Pipeline
 
 
 class Outcome(NamedTuple):

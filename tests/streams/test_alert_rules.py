@@ -6,7 +6,7 @@ import subprocess
 import pytest
 import yaml
 
-from tests.support.pipeline import REPOSITORY
+from benchmarks.harness.pipeline import REPOSITORY
 
 RULES = REPOSITORY / "monitoring" / "alerts.yml"
 HEALTHY = {

@@ -11,11 +11,11 @@ from urllib.parse import quote
 
 import pytest
 
+from benchmarks.harness.pipeline import RCPD, REPOSITORY, WorkerProcess, read_topic
+from benchmarks.harness.waiting import wait_until
 from rcpd_streams.cli import segment
 from rcpd_streams.kafka.cluster import Cluster
-from tests.support.pipeline import RCPD, REPOSITORY, WorkerProcess, read_topic
 from tests.support.schemas import validator
-from tests.support.waiting import wait_until
 
 
 def rising(scale):

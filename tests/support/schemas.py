@@ -4,7 +4,7 @@ import json
 
 from jsonschema import Draft202012Validator
 
-from tests.support.pipeline import REPOSITORY
+from benchmarks.harness.pipeline import REPOSITORY
 
 
 def validator(name):

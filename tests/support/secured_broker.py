@@ -13,9 +13,9 @@ from confluent_kafka.admin import (
     UserScramCredentialUpsertion,
 )
 
-from rcpd_streams.broker import Broker
 from rcpd_streams.kafka.cluster import Cluster
-from rcpd_streams.ports import LOOPBACK, free_port
+from rcpd_streams.local.broker import Broker
+from rcpd_streams.local.ports import LOOPBACK, free_port
 
 PASSWORD = "sasl pass,=é-Xw47"
 _PROTOCOLS = {

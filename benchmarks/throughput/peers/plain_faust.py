@@ -4,7 +4,7 @@ import sys
 
 import faust
 
-from rcpd_streams.ports import free_port
+from rcpd_streams.local.ports import free_port
 
 broker, group, topic, folder = sys.argv[1:]
 app = faust.App(group, broker=f"kafka://{broker}", store="rocksdb://", datadir=folder, broker_commit_interval=1)

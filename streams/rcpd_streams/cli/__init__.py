@@ -11,8 +11,8 @@ from typing import NoReturn
 import click
 
 from rcpd_streams.cli.options.sources import add_sources
-from rcpd_streams.errors import UserError
-from rcpd_streams.terminal import note
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.common.terminal import note
 
 _SUMMARIES = {
     "demo": "Run the whole pipeline, with nothing to set up.",

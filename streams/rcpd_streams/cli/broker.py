@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from rcpd_streams.cli.signals import interrupt_on_signals
-from rcpd_streams.terminal import note
+from rcpd_streams.common.terminal import note
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 
@@ -21,7 +21,7 @@ def command(port: int, data_dir: Path, maven_mirror: str | None, cache_dir: Path
 
     It needs no Java or Docker. The first run downloads Kafka, about 45 MB.
     """
-    from rcpd_streams.broker import Broker, jar_paths
+    from rcpd_streams.local.broker import Broker, jar_paths
 
     interrupt_on_signals()
     with suppress(KeyboardInterrupt), Broker(port, data_dir, jars=jar_paths(maven_mirror, cache_dir)) as broker:

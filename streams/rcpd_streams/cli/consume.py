@@ -7,11 +7,11 @@ import click
 from rcpd_streams.cli.options.cluster import cluster_options
 from rcpd_streams.cli.options.result import format_option
 from rcpd_streams.cli.signals import interrupt_on_signals
-from rcpd_streams.clients.reader import read_changes
+from rcpd_streams.common.terminal import note
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.reader import TopicReader, await_topic
+from rcpd_streams.output.received import read_changes
 from rcpd_streams.output.records import CHANGE_FIELDS, RecordPrinter
-from rcpd_streams.terminal import note
 
 
 @click.command()

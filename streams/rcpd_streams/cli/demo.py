@@ -11,13 +11,13 @@ from rcpd_streams.cli.options.dialect import dialect_options
 from rcpd_streams.cli.options.file import Source, file_interval_option, file_options
 from rcpd_streams.cli.options.tracking import Tracking, tracking_arguments, tracking_options
 from rcpd_streams.cli.signals import interrupt_on_signals
-from rcpd_streams.demo.encore import keep_playing
-from rcpd_streams.demo.playback import play
-from rcpd_streams.demo.scoreboard import Scoreboard
-from rcpd_streams.demo.stage import Stage, running_stage
-from rcpd_streams.files.table import ViewTable
+from rcpd_streams.common.terminal import note, plural
+from rcpd_streams.input.files.table import ViewTable
+from rcpd_streams.local.demo.encore import keep_playing
+from rcpd_streams.local.demo.playback import play
+from rcpd_streams.local.demo.scoreboard import Scoreboard
+from rcpd_streams.local.demo.stage import Stage, running_stage
 from rcpd_streams.output.records import CHANGE_FIELDS, RecordPrinter
-from rcpd_streams.terminal import note, plural
 
 
 @click.command()

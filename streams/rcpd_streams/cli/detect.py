@@ -11,13 +11,13 @@ from rcpd_streams.cli.options.dialect import dialect_options
 from rcpd_streams.cli.options.file import Source, file_interval_option, file_options
 from rcpd_streams.cli.options.result import chosen_videos, format_option, plot_option, video_option
 from rcpd_streams.cli.options.tracking import Tracking, tracking_options
-from rcpd_streams.errors import UserError
-from rcpd_streams.files.table import ViewTable
-from rcpd_streams.messages.change_points import to_message
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.common.terminal import note, plural, progress
+from rcpd_streams.common.wall_clock import now_ms
+from rcpd_streams.common.warm_up import warming_up
+from rcpd_streams.input.files.table import ViewTable
+from rcpd_streams.output.change_points import to_message
 from rcpd_streams.output.records import CHANGE_FIELDS, RecordPrinter
-from rcpd_streams.terminal import note, plural, progress
-from rcpd_streams.wall_clock import now_ms
-from rcpd_streams.warm_up import warming_up
 
 
 @click.command()

@@ -7,10 +7,10 @@ from rcpd_streams.cli.options.common import DURATION
 from rcpd_streams.cli.options.dialect import dialect_options
 from rcpd_streams.cli.options.file import Source, file_options
 from rcpd_streams.cli.signals import interrupt_on_signals
-from rcpd_streams.clients.sender import ViewSender
-from rcpd_streams.errors import UserError
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.common.terminal import note, plural, progress
 from rcpd_streams.kafka.cluster import DEFAULT_PARTITIONS, Cluster
-from rcpd_streams.terminal import note, plural, progress
+from rcpd_streams.kafka.sender import ViewSender
 
 _BATCH_ROWS = 10_000
 

@@ -6,15 +6,15 @@ from contextlib import closing
 import click
 
 from rcpd.rfc3339 import format_time
+from rcpd_streams.cli.inspection.rejections import Rejections, as_record, reason_of
 from rcpd_streams.cli.options.app import dead_letter_option
 from rcpd_streams.cli.options.cluster import cluster_options
-from rcpd_streams.errors import UserError
-from rcpd_streams.inspection.rejections import Rejections, as_record, reason_of
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.common.terminal import note, plural, printable
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.reader import TopicReader
-from rcpd_streams.messages.dead_letters import REASONS
 from rcpd_streams.output.columns import print_columns
-from rcpd_streams.terminal import note, plural, printable
+from rcpd_streams.output.dead_letters import REASONS
 
 _SHOWN_CHARACTERS = 200
 

@@ -7,9 +7,9 @@ import click
 from rcpd.rfc3339 import format_time
 from rcpd_streams.cli.options.app import app_id_option, input_topic_option
 from rcpd_streams.cli.options.cluster import cluster_options
-from rcpd_streams.errors import UserError
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.input.times import parse_time
 from rcpd_streams.kafka.cluster import Cluster
-from rcpd_streams.messages.times import parse_time
 from rcpd_streams.worker.config import changelog_topic, exchange_topic
 
 

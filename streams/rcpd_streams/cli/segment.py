@@ -10,9 +10,9 @@ from rcpd.rfc3339 import format_time
 from rcpd_streams.cli.options.dialect import dialect_options
 from rcpd_streams.cli.options.file import Source, file_interval_option, file_options
 from rcpd_streams.cli.options.result import chosen_videos, format_option, plot_option, video_option
-from rcpd_streams.files.table import Series
+from rcpd_streams.common.terminal import note, plural, progress
+from rcpd_streams.input.files.table import Series
 from rcpd_streams.output.records import SEGMENT_FIELDS, Record, RecordPrinter
-from rcpd_streams.terminal import note, plural, progress
 
 
 @click.command()

@@ -5,14 +5,14 @@ from typing import Any
 
 import click
 
+from rcpd_streams.cli.inspection.problems import find_problems
+from rcpd_streams.cli.inspection.survey import Survey, survey
 from rcpd_streams.cli.options.app import app_id_option
 from rcpd_streams.cli.options.cluster import cluster_options
 from rcpd_streams.cli.options.web import token_option
-from rcpd_streams.inspection.problems import find_problems
-from rcpd_streams.inspection.survey import Survey, survey
+from rcpd_streams.common.terminal import plural, printable
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.output.columns import print_columns
-from rcpd_streams.terminal import plural, printable
 
 _PROBLEMS_FOUND = 3
 

@@ -12,7 +12,7 @@ from rcpd_streams.cli.options.common import DURATION, secret_option
 from rcpd_streams.cli.options.dialect import dialect_options
 from rcpd_streams.cli.options.tracking import Tracking, tracking_options
 from rcpd_streams.cli.options.web import check_url, web_options
-from rcpd_streams.dialect import SPREADSHEET, Dialect
+from rcpd_streams.input.dialect import SPREADSHEET, Dialect
 from rcpd_streams.kafka.cluster import DEFAULT_PARTITIONS
 from rcpd_streams.worker.config import WorkerConfig
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from confluent_kafka import KafkaError, KafkaException, TopicCollection
 from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic  # type: ignore[attr-defined]
 
-from rcpd_streams.errors import UserError
+from rcpd_streams.common.errors import UserError
 from rcpd_streams.kafka.diagnosis import Diagnosis
 from rcpd_streams.kafka.security import Security
 

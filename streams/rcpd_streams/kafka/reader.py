@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, TopicPartition
 
-from rcpd_streams.errors import UserError
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.common.terminal import note
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.offsets import end_offset, written_offset
-from rcpd_streams.terminal import note
 
 _REFUSALS = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError._AUTHENTICATION)
 

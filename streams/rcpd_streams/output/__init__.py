@@ -1,1 +1,1 @@
-"""Results for people and programs: printed records and plots."""
+"""Change points and dead letters as messages, tables and plots."""

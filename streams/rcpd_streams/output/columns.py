@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from rcpd_streams.terminal import printable
+from rcpd_streams.common.terminal import printable
 
 
 def print_columns(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

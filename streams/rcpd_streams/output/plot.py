@@ -14,11 +14,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 from numpy.typing import ArrayLike, NDArray
 
-from rcpd_streams.errors import UserError
-from rcpd_streams.files.table import Series, ViewTable
-from rcpd_streams.messages.times import parse_time
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.common.terminal import note, plural, printable
+from rcpd_streams.input.files.table import Series, ViewTable
+from rcpd_streams.input.times import parse_time
 from rcpd_streams.output.records import Record
-from rcpd_streams.terminal import note, plural, printable
 
 MOST_PANELS = 12
 _MOST_POINTS = 4000

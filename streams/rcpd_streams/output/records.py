@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from rcpd_streams.terminal import printable
+from rcpd_streams.common.terminal import printable
 
 FORMATS = ("table", "jsonl", "csv")
 _MEASURES = ("mean_before", "mean_after", "relative_change", "interval_seconds", "statistic", "threshold")

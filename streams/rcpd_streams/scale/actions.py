@@ -12,7 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from urllib.parse import quote, urlsplit
 
-from rcpd_streams.errors import UserError
+from rcpd_streams.common.errors import UserError
 from rcpd_streams.scale.plan import Request
 
 Action = Callable[[Request], None]

@@ -8,11 +8,11 @@ from contextlib import closing
 import msgspec
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, Message, TopicPartition
 
-from rcpd_streams.errors import UserError
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.common.terminal import note
 from rcpd_streams.kafka.cluster import Cluster, TransientError
 from rcpd_streams.kafka.offsets import GroupOffsets
 from rcpd_streams.scale.rule import Change
-from rcpd_streams.terminal import note
 
 _REFUSALS = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED, KafkaError._AUTHENTICATION)
 

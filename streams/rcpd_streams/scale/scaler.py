@@ -6,6 +6,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from threading import Event
 
+from rcpd_streams.common.terminal import note, plural
 from rcpd_streams.kafka.cluster import Cluster, TransientError
 from rcpd_streams.kafka.reader import await_topic
 from rcpd_streams.scale.actions import Action, ActionError, to_json
@@ -13,7 +14,6 @@ from rcpd_streams.scale.feed import Feed
 from rcpd_streams.scale.plan import ATTEMPTS_BEFORE_SETTING_ASIDE, Plan, Request
 from rcpd_streams.scale.rule import Rule
 from rcpd_streams.scale.store import RowWriter, load_rows
-from rcpd_streams.terminal import note, plural
 
 _ACTIONS_AT_ONCE = 8
 _SECONDS_BETWEEN_CHORES = 60

@@ -6,11 +6,11 @@ from contextlib import closing
 import msgspec
 from confluent_kafka import KafkaError, KafkaException, Producer
 
-from rcpd_streams.errors import UserError
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.common.terminal import note
 from rcpd_streams.kafka.cluster import TIMEOUT_SECONDS, Cluster
 from rcpd_streams.kafka.reader import TopicReader
 from rcpd_streams.scale.plan import Row
-from rcpd_streams.terminal import note
 
 FORMAT = 1
 _TOPIC_CONFIG = {"cleanup.policy": "compact", "segment.bytes": str(16 * 2**20), "segment.ms": str(3_600_000)}

@@ -2,11 +2,11 @@
 
 import faust
 
-from rcpd_streams.faust_patches.app import App, WholeFetches
-from rcpd_streams.faust_patches.connection import connection_settings
-from rcpd_streams.faust_patches.feed import Feed
-from rcpd_streams.faust_patches.fetch import Fetch
 from rcpd_streams.worker.config import WorkerConfig
+from rcpd_streams.worker.faust_patches.app import App, WholeFetches
+from rcpd_streams.worker.faust_patches.connection import connection_settings
+from rcpd_streams.worker.faust_patches.feed import Feed
+from rcpd_streams.worker.faust_patches.fetch import Fetch
 from rcpd_streams.worker.reporting.status import CLIENT_ID_PREFIX
 
 TABLE = "state"

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from rcpd.tracking.settings import Settings
-from rcpd_streams.dialect import Dialect
+from rcpd_streams.common.web_address import WebAddress
+from rcpd_streams.input.dialect import Dialect
 from rcpd_streams.kafka.cluster import Cluster
-from rcpd_streams.web.address import WebAddress
 
 
 def changelog_topic(app_id: str) -> str:

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 
 from rcpd.tracking.views import Rejection, Views
-from rcpd_streams.messages.dead_letters import DeadLetter, dead_letter
-from rcpd_streams.messages.views import Record, ViewDecoder
-from rcpd_streams.wall_clock import now_ms
+from rcpd_streams.common.wall_clock import now_ms
+from rcpd_streams.input.messages.views import Record, ViewDecoder
+from rcpd_streams.output.dead_letters import DeadLetter, dead_letter
 from rcpd_streams.worker.reporting.key_check import KeyCheck
 from rcpd_streams.worker.reporting.metrics import Work
 from rcpd_streams.worker.reporting.option_check import OptionCheck
@@ -22,7 +22,7 @@ class Intake:
         self._option_check = OptionCheck(partition, config.settings)
         self.key_check = KeyCheck(partition, topics.partitions)
         if config.schema_registry:
-            from rcpd_streams.messages.avro import AvroParser
+            from rcpd_streams.input.messages.avro import AvroParser
 
             self._decoder = ViewDecoder(config.dialect, AvroParser(config.schema_registry, still_wanted))
         else:

@@ -8,12 +8,12 @@ import orjson
 from faust.types import TP
 
 from rcpd.tracking.blocks import Block
-from rcpd_streams.faust_patches.feed import Feed
-from rcpd_streams.messages.change_points import to_message
-from rcpd_streams.messages.dead_letters import DeadLetter
-from rcpd_streams.repartition.exchange import Exchange
-from rcpd_streams.wall_clock import now_ms
+from rcpd_streams.common.wall_clock import now_ms
+from rcpd_streams.output.change_points import to_message
+from rcpd_streams.output.dead_letters import DeadLetter
+from rcpd_streams.worker.faust_patches.feed import Feed
 from rcpd_streams.worker.intake import Intake
+from rcpd_streams.worker.repartition.exchange import Exchange
 from rcpd_streams.worker.reporting.metrics import Metrics, Work
 from rcpd_streams.worker.reporting.rejection_log import RejectionLog
 from rcpd_streams.worker.reporting.status import PartitionStatus

@@ -14,9 +14,9 @@ from faust.types import TP
 
 from rcpd.tracking.blocks import DamagedStateError
 from rcpd.tracking.tracker import Tracker
-from rcpd_streams.faust_patches.feed import Feed
-from rcpd_streams.faust_patches.store import Store
 from rcpd_streams.kafka.cluster import TransientError
+from rcpd_streams.worker.faust_patches.feed import Feed
+from rcpd_streams.worker.faust_patches.store import Store
 from rcpd_streams.worker.owner import Owner
 from rcpd_streams.worker.reporting.metrics import Metrics
 from rcpd_streams.worker.storage.local_copy import LocalCopy

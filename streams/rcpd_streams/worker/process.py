@@ -9,8 +9,8 @@ import sys
 from typing import NoReturn
 
 from rcpd.tracking.blocks import BLOCK_BYTES
-from rcpd_streams.errors import UserError
-from rcpd_streams.terminal import note
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.common.terminal import note
 from rcpd_streams.worker.config import WorkerConfig
 from rcpd_streams.worker.reporting.logs import set_up_logging
 

@@ -3,10 +3,10 @@
 import logging
 from dataclasses import dataclass
 
-from rcpd_streams.errors import UserError
+from rcpd_streams.common.errors import UserError
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.offsets import first_offset
-from rcpd_streams.messages.dead_letters import HEADROOM_BYTES
+from rcpd_streams.output.dead_letters import HEADROOM_BYTES
 from rcpd_streams.worker.config import WorkerConfig
 
 log = logging.getLogger(__name__)

@@ -7,9 +7,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
-from rcpd_streams.warm_up import warm_up
-from rcpd_streams.web.questions import Question
-from rcpd_streams.web.server import serving
+from rcpd_streams.common.warm_up import warm_up
 from rcpd_streams.worker.app import TABLE, build_app
 from rcpd_streams.worker.config import WorkerConfig
 from rcpd_streams.worker.partition import LAST_CHECKPOINT_SECONDS, Partition, Role
@@ -17,6 +15,8 @@ from rcpd_streams.worker.reporting.metrics import Metrics
 from rcpd_streams.worker.reporting.status import WorkerStatus
 from rcpd_streams.worker.storage.data_folder import locked
 from rcpd_streams.worker.topics import Topics, prepare_topics
+from rcpd_streams.worker.web.questions import Question
+from rcpd_streams.worker.web.server import serving
 
 log = logging.getLogger(__name__)
 

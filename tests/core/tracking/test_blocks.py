@@ -3,13 +3,13 @@
 import orjson
 import pytest
 
+from benchmarks.harness.traffic import FAR_FUTURE_MS, MINUTE_MS, START_MS, as_views, shifting_rows
 from rcpd import Adaptive, Paper
 from rcpd.tracking.blocks import Blocks, DamagedStateError
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.tracker import Tracker
 from rcpd.tracking.videos.history import RECENT_INTERVALS
 from rcpd.tracking.views import MAX_ID_BYTES
-from tests.support.traffic import FAR_FUTURE_MS, MINUTE_MS, START_MS, as_views, shifting_rows
 
 
 def save(blocks, store):

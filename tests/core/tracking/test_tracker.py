@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from benchmarks.harness.traffic import FAR_FUTURE_MS, MINUTE_MS, START_MS, as_views, shifting_rows
 from rcpd import Adaptive, Detector, Paper
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.tracker import Tracker
 from rcpd.tracking.views import CodedIds
-from tests.support.traffic import FAR_FUTURE_MS, MINUTE_MS, START_MS, as_views, shifting_rows
 
 both_presets = pytest.mark.parametrize("preset", [Adaptive(), Paper()], ids=lambda preset: preset.name)
 

@@ -4,11 +4,11 @@ import socket
 import psutil
 import pytest
 
-from rcpd_streams.broker import Broker
-from rcpd_streams.errors import UserError
+from benchmarks.harness.waiting import wait_until
+from rcpd_streams.common.errors import UserError
 from rcpd_streams.kafka.cluster import Cluster
-from rcpd_streams.ports import free_port
-from tests.support.waiting import wait_until
+from rcpd_streams.local.broker import Broker
+from rcpd_streams.local.ports import free_port
 
 pytestmark = pytest.mark.kafka
 

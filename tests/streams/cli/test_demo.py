@@ -4,7 +4,7 @@ import signal
 import psutil
 import pytest
 
-from tests.support.waiting import wait_until
+from benchmarks.harness.waiting import wait_until
 
 pytestmark = pytest.mark.kafka
 

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from rcpd_streams.files.reader import read_views
+from rcpd_streams.input.files.reader import read_views
 from rcpd_streams.output.plot import MOST_PANELS, draw
 
 DAY_MS = 86_400_000

@@ -7,12 +7,12 @@ import pytest
 from aiokafka.partitioner import DefaultPartitioner
 from confluent_kafka import Producer
 
+from benchmarks.harness.pipeline import Pipeline
+from benchmarks.harness.waiting import wait_until
 from rcpd_streams.kafka import cluster as cluster_module
 from rcpd_streams.kafka.cluster import Cluster
+from rcpd_streams.local.ports import free_port
 from rcpd_streams.output.records import CHANGE_FIELDS
-from rcpd_streams.ports import free_port
-from tests.support.pipeline import Pipeline
-from tests.support.waiting import wait_until
 
 pytestmark = pytest.mark.kafka
 

@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from rcpd_streams.ports import LOOPBACK
+from rcpd_streams.local.ports import LOOPBACK
 from rcpd_streams.scale.actions import ActionError, Command, Webhook
 from rcpd_streams.scale.plan import Request
 

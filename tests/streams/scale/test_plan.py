@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from rcpd_streams.errors import UserError
+from rcpd_streams.common.errors import UserError
 from rcpd_streams.scale.plan import REMEMBER_SECONDS, Plan, Request, Row
 from rcpd_streams.scale.rule import Change, Rule
 from rcpd_streams.scale.store import decode_row, encode_row

@@ -9,12 +9,12 @@ from pathlib import Path
 import pytest
 from confluent_kafka import Producer
 
-from rcpd_streams.broker import Broker
+from benchmarks.harness.waiting import wait_until
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.offsets import GroupOffsets
-from rcpd_streams.ports import LOOPBACK, free_port
+from rcpd_streams.local.broker import Broker
+from rcpd_streams.local.ports import LOOPBACK, free_port
 from rcpd_streams.scale.store import load_rows
-from tests.support.waiting import wait_until
 
 pytestmark = pytest.mark.kafka
 

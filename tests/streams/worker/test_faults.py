@@ -3,8 +3,8 @@
 import pytest
 
 from benchmarks.faults.run import BROKER_PROPERTIES, FaultRun
-from rcpd_streams.broker import Broker
-from rcpd_streams.ports import free_port
+from rcpd_streams.local.broker import Broker
+from rcpd_streams.local.ports import free_port
 
 pytestmark = pytest.mark.kafka
 

@@ -6,8 +6,8 @@ import orjson
 import pytest
 from aiokafka.partitioner import murmur2
 
-from rcpd_streams.dialect import Dialect
-from rcpd_streams.messages.views import ViewDecoder
+from rcpd_streams.input.dialect import Dialect
+from rcpd_streams.input.messages.views import ViewDecoder
 from rcpd_streams.worker.reporting.key_check import KeyCheck
 from tests.support.messages import Record
 

@@ -2,11 +2,11 @@
 
 import pytest
 
+from benchmarks.harness.traffic import MINUTE_MS, as_views
 from rcpd import Adaptive
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.views import join_views
 from rcpd_streams.worker.reporting.option_check import OptionCheck
-from tests.support.traffic import MINUTE_MS, as_views
 
 
 def test_a_filter_that_leaves_everything_out_is_warned_of_once(caplog):

@@ -12,12 +12,12 @@ import orjson
 import psutil
 import pytest
 
+from benchmarks.harness.pipeline import RCPD, REPOSITORY
+from benchmarks.harness.traffic import MINUTE_MS, START_MS, by_time, expected_messages, shifting_rows
+from benchmarks.harness.waiting import wait_until
 from rcpd import Adaptive, Paper
 from rcpd.tracking.settings import Settings
-from rcpd_streams.messages.times import parse_time
-from tests.support.pipeline import RCPD, REPOSITORY
-from tests.support.traffic import MINUTE_MS, START_MS, by_time, expected_messages, shifting_rows
-from tests.support.waiting import wait_until
+from rcpd_streams.input.times import parse_time
 
 pytestmark = pytest.mark.kafka
 SETTINGS = Settings(MINUTE_MS, Adaptive())

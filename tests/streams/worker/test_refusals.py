@@ -9,12 +9,12 @@ import pytest
 from confluent_kafka import Producer, TopicPartition
 from confluent_kafka.admin import NewPartitions
 
+from benchmarks.harness.pipeline import RCPD
+from benchmarks.harness.traffic import MINUTE_MS, START_MS, expected_messages, shifting_rows
 from rcpd import Adaptive
 from rcpd.rfc3339 import format_time
 from rcpd.tracking.settings import Settings
 from rcpd_streams.worker.storage.rows import FORMAT, HEAD_KEY
-from tests.support.pipeline import RCPD
-from tests.support.traffic import MINUTE_MS, START_MS, expected_messages, shifting_rows
 
 pytestmark = pytest.mark.kafka
 ROWS = shifting_rows(10, 200)

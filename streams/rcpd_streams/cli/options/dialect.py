@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 import click
 
 from rcpd_streams.cli.options.common import with_options
-from rcpd_streams.dialect import EPOCH, SPREADSHEET, Condition, Dialect
+from rcpd_streams.input.dialect import EPOCH, SPREADSHEET, Condition, Dialect
 
 
 class _Parsed(click.ParamType):

@@ -10,16 +10,16 @@ import click
 
 from rcpd.tracking.settings import Settings
 from rcpd_streams.cli.options.common import DEFAULT_INTERVAL_MS, DURATION, spell_duration, with_options
-from rcpd_streams.dialect import Dialect
-from rcpd_streams.errors import UserError
-from rcpd_streams.files.bad_rows import BadRows
-from rcpd_streams.files.periods import period_ms, polling_period_ms
-from rcpd_streams.files.spelling import LAYOUTS, STANDARD_INPUT, Spelling
-from rcpd_streams.files.table import ViewTable
-from rcpd_streams.files.totals import looks_like_totals, spread
-from rcpd_streams.messages.times import END_OF_TIME_MS
-from rcpd_streams.terminal import note, plural
-from rcpd_streams.wall_clock import now_ms
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.common.terminal import note, plural
+from rcpd_streams.common.wall_clock import now_ms
+from rcpd_streams.input.dialect import Dialect
+from rcpd_streams.input.files.bad_rows import BadRows
+from rcpd_streams.input.files.periods import period_ms, polling_period_ms
+from rcpd_streams.input.files.spelling import LAYOUTS, STANDARD_INPUT, Spelling
+from rcpd_streams.input.files.table import ViewTable
+from rcpd_streams.input.files.totals import looks_like_totals, spread
+from rcpd_streams.input.times import END_OF_TIME_MS
 
 _MOST_INTERVALS_IN_A_POLL = 4
 
@@ -52,7 +52,7 @@ class Source:
 
     def read(self, allow_future: bool = False) -> ViewTable:
         """The rows as they stand: totals are not yet spread, nor samples scaled."""
-        from rcpd_streams.files.reader import read_views
+        from rcpd_streams.input.files.reader import read_views
 
         latest_ms = END_OF_TIME_MS if allow_future else now_ms() + Settings.max_ahead_ms
         try:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import click
 
-from rcpd_streams.errors import UserError
-from rcpd_streams.files.table import ViewTable
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.input.files.table import ViewTable
 from rcpd_streams.output.records import FORMATS
 
 _PICTURES = (".png", ".svg", ".pdf")

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from rcpd_streams.errors import UserError
+from rcpd_streams.common.errors import UserError
 
 
 def add_sources(command: click.Command, name: str) -> click.Command:

@@ -13,7 +13,7 @@ from rcpd.preset import Preset
 from rcpd.presets import DEFAULT_PRESET, PRESETS
 from rcpd.tracking.settings import DEFAULT_FORGET_INTERVALS, Settings
 from rcpd_streams.cli.options.common import DURATION, with_options
-from rcpd_streams.dialect import Dialect
+from rcpd_streams.input.dialect import Dialect
 
 
 @dataclasses.dataclass(frozen=True)

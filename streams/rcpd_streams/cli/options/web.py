@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import click
 
 from rcpd_streams.cli.options.common import secret_option, with_options
-from rcpd_streams.web.address import WebAddress, default_url, is_loopback
+from rcpd_streams.common.web_address import WebAddress, default_url, is_loopback
 
 
 def check_url(_: click.Context, __: click.Parameter, url: str | None) -> str | None:

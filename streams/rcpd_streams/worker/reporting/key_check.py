@@ -9,7 +9,7 @@ from itertools import compress
 
 from aiokafka.partitioner import murmur2
 
-from rcpd_streams.messages.views import Decoded, Record
+from rcpd_streams.input.messages.views import Decoded, Record
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import json
 import logging
 
 from rcpd.rfc3339 import format_time
-from rcpd_streams.terminal import printable
+from rcpd_streams.common.terminal import printable
 
 
 class _TextLines(logging.Formatter):
@@ -34,4 +34,4 @@ def set_up_logging(verbose: bool, as_json: bool) -> None:
     logging.captureWarnings(True)
     logging.getLogger("rcpd_streams").setLevel(logging.DEBUG if verbose else logging.INFO)
     for name in ("app", "consumer", "store"):  # Faust logs its services' every step under their subclasses' modules
-        logging.getLogger(f"rcpd_streams.faust_patches.{name}").setLevel(level)
+        logging.getLogger(f"rcpd_streams.worker.faust_patches.{name}").setLevel(level)

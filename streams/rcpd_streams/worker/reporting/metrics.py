@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from rcpd_streams.messages.dead_letters import REASONS
+from rcpd_streams.output.dead_letters import REASONS
 from rcpd_streams.worker.reporting.status import WorkerStatus
 
 _SECONDS = (0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120)

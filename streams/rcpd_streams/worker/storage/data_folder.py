@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rcpd_streams.errors import UserError
+from rcpd_streams.common.errors import UserError
 
 
 @contextmanager

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from rcpd.tracking.blocks import DamagedStateError
-from rcpd_streams.errors import UserError
-from rcpd_streams.faust_patches.store import Store
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.worker.faust_patches.store import Store
 
 log = logging.getLogger(__name__)
 

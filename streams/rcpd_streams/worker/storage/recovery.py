@@ -10,9 +10,9 @@ from faust.types import TP
 from rcpd.tracking.blocks import Block, Blocks, DamagedStateError
 from rcpd.tracking.totals.tracker import new_tracker
 from rcpd.tracking.tracker import Tracker
-from rcpd_streams.errors import UserError
-from rcpd_streams.faust_patches.feed import Feed
+from rcpd_streams.common.errors import UserError
 from rcpd_streams.kafka.offsets import GroupOffsets, first_offset
+from rcpd_streams.worker.faust_patches.feed import Feed
 from rcpd_streams.worker.storage.local_copy import LocalCopy
 from rcpd_streams.worker.storage.rows import CLAIM_KEY, HEAD_KEY, Head, from_row
 from rcpd_streams.worker.storage.transactions import OwnershipLostError, Transactions

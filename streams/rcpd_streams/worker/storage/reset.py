@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from confluent_kafka import Producer
 
-from rcpd_streams.errors import UserError
+from rcpd_streams.common.errors import UserError
 from rcpd_streams.kafka.cluster import TIMEOUT_SECONDS, Cluster
 from rcpd_streams.kafka.groups import member_client_ids
 from rcpd_streams.kafka.offsets import end_offset, first_offset, offset_at

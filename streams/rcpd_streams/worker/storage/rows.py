@@ -6,7 +6,7 @@ from typing import Any
 import orjson
 
 from rcpd.tracking.blocks import Block, DamagedStateError
-from rcpd_streams.errors import UserError
+from rcpd_streams.common.errors import UserError
 
 FORMAT = 1
 HEAD_KEY = "head"

@@ -6,7 +6,7 @@ from typing import Any
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
 
 from rcpd.tracking.blocks import BLOCK_BYTES, Block
-from rcpd_streams.errors import UserError
+from rcpd_streams.common.errors import UserError
 from rcpd_streams.worker.storage.rows import to_row
 from rcpd_streams.worker.topics import BATCH_BYTES, Topics
 

@@ -1,0 +1,1 @@
+"""Real workers and generated traffic, for the benchmarks and the tests."""

@@ -1,0 +1,1 @@
+"""Bytes to views, from the messages of a topic or from a file."""

@@ -1,0 +1,85 @@
+"""What each file format is read into: the wanted columns, still as text."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from rcpd_streams.input.files.bad_rows import BadRows
+
+UNUSABLE = -1  # in place of a time or a count
+HEAD_LINES = 50  # searched for the header
+
+
+class Header(NamedTuple):
+    """Names that may be those of the file's columns."""
+
+    line: int  # 0 where they stand on no line
+    names: list[str]
+    below: list[list[str]]  # the next few rows
+    separator: str = ""
+    unconfirmed: int = 0  # so many of the last names are not in the first rows, but may be in later ones
+
+    def confirmed_names(self) -> list[str]:
+        return self.names[: len(self.names) - self.unconfirmed]
+
+    def listing(self) -> str:
+        return f"{f'line {self.line}' if self.line else 'the file'} has {', '.join(self.confirmed_names()):.200}"
+
+
+class Columns(NamedTuple):
+    lines: NDArray[np.int64]  # the line on which each row starts
+    cells: list[pa.ChunkedArray]
+    absent: frozenset[str] = frozenset()  # the unconfirmed names that never turned up
+
+
+class Sheet(Protocol):
+    """An open file."""
+
+    def headers(self) -> list[Header]:
+        """The likeliest first."""
+
+    def read(self, header: Header, places: list[int], bad: BadRows) -> Columns:
+        """These columns of the rows below the header, but for blank rows."""
+
+
+class Block(NamedTuple):
+    lines: NDArray[np.int64]
+    cells: list[pa.Array]
+
+
+def block_of(lines: Sequence[int], rows: Sequence[Sequence[str]], width: int) -> Block:
+    cells = [pa.array([row[column] for row in rows], pa.string()) for column in range(width)]
+    return Block(np.array(lines, np.int64), cells)
+
+
+def join(blocks: Sequence[Block], width: int) -> Columns:
+    lines = np.concatenate([np.zeros(0, np.int64), *(block.lines for block in blocks)])
+    chunks = ([block.cells[column] for block in blocks] for column in range(width))
+    return Columns(lines, [pa.chunked_array(parts, pa.string()) for parts in chunks])
+
+
+def headers_among(rows: Sequence[list[str]], separator: str = "") -> list[Header]:
+    """Each of a file's first rows that is not blank."""
+    filled = [(line, row) for line, row in enumerate(rows, 1) if any(row)]
+    below = [row for _, row in filled]
+    return [Header(line, row, below[place + 1 :], separator) for place, (line, row) in enumerate(filled)]
+
+
+def distinct(cells: pa.ChunkedArray) -> tuple[list[str], NDArray[np.int32]]:
+    """The different texts, and each cell's place among them."""
+    encoded = pc.dictionary_encode(cells).combine_chunks()
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+
+def fill_in(
+    values: NDArray[np.int64], cells: pa.ChunkedArray, parse: Callable[[list[str]], list[int]]
+) -> NDArray[np.int64]:
+    """Give the cells that bulk parsing left unusable a closer look, once for each different text."""
+    if (left := values == UNUSABLE).any():
+        texts, places = distinct(cells.filter(left))
+        values[left] = np.array(parse(texts), np.int64)[places]
+    return values

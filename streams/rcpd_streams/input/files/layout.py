@@ -1,0 +1,169 @@
+"""Finds a file's header, and what each of its columns is for."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS, Dialect
+from rcpd_streams.input.files.columns import Header
+from rcpd_streams.input.files.names import (
+    USUAL_COUNTS,
+    USUAL_IDS,
+    USUAL_TIMES,
+    USUAL_URLS,
+    Usual,
+    first_usual,
+    labels_totals,
+    places_of,
+)
+from rcpd_streams.input.files.spelling import LONG, TIME_COLUMNS, VIDEO_COLUMNS
+
+_DATE = re.compile(
+    r"(\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}|[A-Za-z]{3,9} \d\d?, \d{4})([ T:,].*)?"
+    r"|(19|20)\d{6}(\d\d){0,3}|[345]\d{4}"  # compact, or a spreadsheet's day number
+)
+_COUNT_OR_NOTHING = re.compile(r"[\d\s.,'eE+]*|NaN|nan|NA|N/A|n/a|null|-")
+
+
+class Layout(NamedTuple):
+    """Places in the header. In a wide table, the header itself holds the IDs or the times."""
+
+    kind: str
+    header: Header
+    video: int | None
+    time: int | None
+    counts: list[int]  # in a long table at most one
+
+    def explain(self) -> str | None:
+        """What was chosen, unless that goes without saying."""
+        names = self.header.names
+        if self.kind != LONG:
+            row, column = ("video", "time") if self.kind == TIME_COLUMNS else ("time", "video")
+            span = f"{names[self.counts[0]]!r} to {names[self.counts[-1]]!r}"
+            return f"read as a wide table, with a row for each {row} and a column for each {column}, {span}"
+        chosen = [names[place] for place in (self.video, self.time, *self.counts) if place is not None]
+        if chosen == [VIDEO_ID, TIMESTAMP, VIEWS]:
+            return None
+        count = f"counts from {chosen[2]!r}" if self.counts else "each row is one view (--count-field names a count)"
+        return f"IDs come from {chosen[0]!r}, times from {chosen[1]!r}, and {count}"
+
+
+class _Role(NamedTuple):
+    option: str
+    given: str | None
+    usual: Usual
+
+    def places(self, header: Header) -> list[int]:
+        return _exact_or_alike(header, self.given) if self.given else first_usual(header.names, self.usual)
+
+    def place(self, header: Header) -> int | None:
+        if self.given:
+            return place_of(header, self.given)
+        if len(places := self.places(header)) > 1:
+            found = " and ".join(repr(header.names[place]) for place in places)
+            raise UserError(f"the columns {found} could each be the one for {self.option}: name it with that option")
+        return places[0] if places else None
+
+
+def place_of(header: Header, name: str) -> int:
+    if len(places := _exact_or_alike(header, name)) != 1:
+        problem = f"{len(places)} columns are" if places else "no column is"
+        raise UserError(f"{problem} named {name}: {header.listing()}")
+    return places[0]
+
+
+def find_layout(headers: Sequence[Header], dialect: Dialect, kind: str | None) -> Layout:
+    finder = _Finder(dialect, insist=kind is not None)
+    attempts = {LONG: finder.long, TIME_COLUMNS: finder.time_columns, VIDEO_COLUMNS: finder.video_columns}
+    can_be_wide = not (dialect.count_field or dialect.metrics)
+    if kind not in (None, LONG) and not can_be_wide:
+        raise UserError(
+            f"every cell of a wide table holds views, so --layout {kind} takes no --count-field or --metric"
+        )
+    # A long table's header is known by its names on any line. A wide one's is the first that fits.
+    for kinds in [[kind]] if kind else [[LONG], [TIME_COLUMNS, VIDEO_COLUMNS] * can_be_wide]:
+        if layout := next(filter(None, (attempts[each](header) for header in headers for each in kinds)), None):
+            return layout
+    raise UserError(finder.explain_failure(headers, kind))
+
+
+class _Finder:
+    def __init__(self, dialect: Dialect, insist: bool) -> None:
+        self._insist = insist
+        self._dialect = dialect
+        usual_ids = [*USUAL_URLS, *USUAL_IDS] if dialect.id_pattern else USUAL_IDS
+        self._video = _Role("--id-field", dialect.id_field, usual_ids)
+        self._time = _Role("--time-field", dialect.time_field, USUAL_TIMES)
+        self._count = _Role("--count-field", dialect.count_field, USUAL_COUNTS)
+
+    def long(self, header: Header) -> Layout | None:
+        if not (self._video.places(header) and self._time.places(header)):
+            return None
+        counts = [] if (count := self._count.place(header)) is None else [count]
+        return Layout(LONG, header, self._video.place(header), self._time.place(header), counts)
+
+    def time_columns(self, header: Header) -> Layout | None:
+        times = [place for place, name in enumerate(header.names) if place and self._looks_like_time(name)]
+        least = 1 if self._insist else max(2, len(header.names) // 3)
+        if len(times) < least or _DATE.fullmatch(header.names[0]) or not self._has_counts(header, times):
+            return None
+        return Layout(TIME_COLUMNS, header, self._video.place(header) or 0, None, times)
+
+    def video_columns(self, header: Header) -> Layout | None:
+        time = (self._time.places(header) or [0])[0]
+        videos = [place for place, name in enumerate(header.names) if name and place != time]
+        while videos and _holds_words(header, videos[-1]):  # remarks
+            videos.pop()
+        if not videos or _DATE.fullmatch(header.names[time]) or not self._has_counts(header, videos):
+            return None
+        if not self._insist:
+            times = [row[time] for row in header.below if len(row) > time and not labels_totals(row[time])]
+            dated = self._time.places(header) or (times and all(map(_DATE.fullmatch, times)))
+            has_count = self._count.places(header)
+            dated = dated and not any(_holds_words(header, place) for place in videos)
+            # Otherwise it is more likely a long table whose IDs are missing, or numbers.
+            if not dated or len(set(times)) < len(times) or has_count or self._video.given:
+                return None
+        return Layout(VIDEO_COLUMNS, header, None, self._time.place(header) or 0, videos)
+
+    def explain_failure(self, headers: Sequence[Header], kind: str | None) -> str:
+        if not headers:
+            return "the file is empty"
+        roles = (self._video, self._time, self._count)
+        closest = max(headers, key=lambda each: (sum(bool(role.places(each)) for role in roles), len(each.names)))
+        if not closest.below and self._time.places(closest):
+            return "there are no rows below the header"
+        if kind == TIME_COLUMNS:
+            return f"no header has dates above columns of counts (--time-format names a spelling): {closest.listing()}"
+        if kind == VIDEO_COLUMNS:
+            return f"no header has names above columns of counts: {closest.listing()}"
+        missing = [role for role in roles[:2] if not role.places(closest)]
+        names = " or ".join(role.given or (VIDEO_ID if role is self._video else TIMESTAMP) for role in missing)
+        options = " and ".join(role.option for role in missing)
+        others = "URLs need --id-pattern, a wide table may need --layout, and one with no header --columns"
+        return f"no column is named {names}: {closest.listing()}. Name the right one with {options}; {others}"
+
+    def _looks_like_time(self, name: str) -> bool:
+        if self._insist or self._dialect.time_format:
+            return any(map(str.isdigit, name))
+        return bool(_DATE.fullmatch(name))
+
+    def _has_counts(self, header: Header, places: list[int]) -> bool:
+        """Whether the first row is as wide as the header, and nearly all cells in these columns are counts or empty."""
+        # A title may hold a date or two, but is not as wide as the table.
+        if not header.below or len(header.below[0]) <= places[-1] or any(header.below[0][len(header.names) :]):
+            return False
+        if sum(map(bool, header.below[0])) > sum(map(bool, header.names)) + 1:
+            return False
+        cells = [row[place] for row in header.below for place in places if place < len(row)]
+        return sum(bool(_COUNT_OR_NOTHING.fullmatch(cell)) for cell in cells) >= 0.8 * len(cells)
+
+
+def _holds_words(header: Header, place: int) -> bool:
+    cells = [row[place] for row in header.below if place < len(row) and row[place]]
+    return 2 * sum(not _COUNT_OR_NOTHING.fullmatch(cell) for cell in cells) > len(cells)
+
+
+def _exact_or_alike(header: Header, name: str) -> list[int]:
+    return [place for place, own in enumerate(header.names) if own == name] or places_of(header.names, name)

@@ -1,0 +1,1 @@
+"""Views as a topic's messages spell them."""

@@ -1,0 +1,1 @@
+"""Kafka with nothing installed, and the demo, with their ports and processes."""

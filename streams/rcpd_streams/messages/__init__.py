@@ -1,1 +1,0 @@
-"""The bytes on the three topics."""
