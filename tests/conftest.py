@@ -1,3 +1,6 @@
+import dataclasses
+import re
+
 import pytest
 
 from rcpd_streams.local.broker import Broker
@@ -13,3 +16,22 @@ def broker(tmp_path_factory):
     kafka.start()
     yield kafka
     kafka.kill()
+
+
+def pytest_make_parametrize_id(val):
+    """Names a case by its values. Parallel runs must collect the same names, so a value with no fixed one fails."""
+    name = _spelled(val)
+    if re.search(r"<lambda>| at 0x|\\x1f\\x8b", name):
+        raise ValueError(f"give this case a name, with ids= or pytest.param(id=): {name[:60]}")
+    words = re.sub(r"\\[nrt]|\s", " ", name)
+    return words if len(words) <= 60 else f"{words[:35]}...{words[-22:]}"
+
+
+def _spelled(value):
+    if isinstance(value, str | bytes):
+        return ascii(value).removeprefix("b")[1:-1] or "empty"
+    if isinstance(value, list | tuple):
+        return " ".join(map(_spelled, value)) or "empty"
+    if isinstance(value, dict):
+        return " ".join(f"{key}={_spelled(each)}" for key, each in value.items()) or "empty"
+    return getattr(type(value) if dataclasses.is_dataclass(value) else value, "__name__", None) or ascii(value)

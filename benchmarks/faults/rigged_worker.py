@@ -15,10 +15,10 @@ def trigger_file(data_dir):
 
 
 def rig(trigger, break_checkpoint):
+    from rcpd_streams.kafka.transactions import Transactions
     from rcpd_streams.worker.owner import Owner
     from rcpd_streams.worker.storage import recovery
     from rcpd_streams.worker.storage.local_copy import LocalCopy
-    from rcpd_streams.worker.storage.transactions import Transactions
 
     def reach(step, transactions=None):
         if trigger.exists() and trigger.read_text() == step:
@@ -38,10 +38,10 @@ def rig(trigger, break_checkpoint):
 
     def results_sent(owner, had_results):
         if break_checkpoint:  # the results go out on their own, ahead of the state
-            owner._transactions.commit()
-            owner._transactions.begin()
+            owner._writer.commit()
+            owner._writer.begin()
         if had_results:
-            reach("results-sent", owner._transactions)
+            reach("results-sent", owner._writer)
 
     def send_results(owner, original=Owner._send_results):
         had_results = bool(owner.tracker.changes)
@@ -62,7 +62,7 @@ def rig(trigger, break_checkpoint):
 
     Owner._send_results, LocalCopy.write = send_results, write
     after(Transactions, "begin", lambda _: reach("begun"))
-    after(Owner, "_send_rows", lambda owner: reach("rows-sent", owner._transactions))
+    after(Owner, "_send_rows", lambda owner: reach("rows-sent", owner._writer))
     after(Transactions, "commit", lambda _: reach("committed"))
     after(Transactions, "fence", lambda _: reach("fenced"))
     after(recovery.Recovery, "_claim", lambda _: reach("claimed"))

@@ -6,10 +6,10 @@ import numpy as np
 import orjson
 from numpy.typing import ArrayLike
 
-from rcpd.preset import Alarms, Preset
-from rcpd.presets import DEFAULT_PRESET, PRESETS
-
-_SAVE_FORMAT = 1
+from rcpd.engine import Alarms
+from rcpd.preset import Preset
+from rcpd.presets import DEFAULT_PRESET, PRESETS, engine_for
+from rcpd.state.formats import FORMAT
 
 
 class DetectorBank:
@@ -35,7 +35,8 @@ class DetectorBank:
             raise ValueError(f"interval_seconds must be above 0, not {interval_seconds}")
         self._preset = preset or PRESETS[DEFAULT_PRESET]()
         self._interval_seconds = float(interval_seconds)
-        self._rows = np.zeros(size, self._preset._row_type())
+        self._engine = engine_for(self._preset, self._interval_seconds)
+        self._rows = np.zeros(size, self._engine.row_type)
         self._everyone = np.ones(size, np.bool_)
         self.interval = interval
 
@@ -56,13 +57,13 @@ class DetectorBank:
         if mask.shape != (size,):
             raise ValueError(f"expected one active flag for each of {size} series, got shape {mask.shape}")
         table = table.reshape(size, dimensions)
-        alarms = self._preset._advance(self._rows, table, mask, self.interval, self._interval_seconds)
+        alarms = self._engine.advance(self._rows, table, mask, self.interval)
         self.interval += 1
         return alarms
 
     def save(self) -> bytes:
         """The whole state, for `load`."""
-        header = {"format": _SAVE_FORMAT, "settings": self._settings(), "interval": int(self.interval)}
+        header = {"format": FORMAT, "settings": self._settings(), "interval": int(self.interval)}
         return orjson.dumps(header) + b"\n" + self._rows.tobytes()
 
     def load(self, saved: bytes) -> None:
@@ -73,8 +74,8 @@ class DetectorBank:
             version = header["format"]
         except (ValueError, TypeError, KeyError):
             raise ValueError("these bytes are not a saved detector state") from None
-        if version != _SAVE_FORMAT:
-            raise ValueError(f"the state has format {version}, and this rcpd reads format {_SAVE_FORMAT}: upgrade rcpd")
+        if version != FORMAT:
+            raise ValueError(f"the state has format {version}, and this rcpd reads format {FORMAT}: upgrade rcpd")
         if header["settings"] != self._settings():
             raise ValueError(f"the state was saved with {header['settings']}, not {self._settings()}")
         if len(rows) != self._rows.nbytes:
@@ -83,4 +84,4 @@ class DetectorBank:
         self.interval = header["interval"]
 
     def _settings(self) -> dict[str, object]:
-        return {"size": len(self._rows), "interval_seconds": self._interval_seconds, **self._preset._identity()}
+        return {"size": len(self._rows), "interval_seconds": self._interval_seconds, **self._engine.identity}

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from rcpd.preset import Alarms
+from rcpd.engine import Alarms
 
 
 @dataclass(frozen=True, slots=True)

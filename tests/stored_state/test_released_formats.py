@@ -17,13 +17,13 @@ from benchmarks.harness.pipeline import Pipeline
 from benchmarks.harness.traffic import MINUTE_MS, START_MS
 from rcpd import Detector
 from rcpd.presets import PRESETS
+from rcpd.state.formats import FORMAT
 from rcpd.tracking.timing.clock import NEVER
 from rcpd.tracking.views import join_views
 from rcpd_streams.kafka.offsets import end_offset
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import free_port
 from rcpd_streams.worker.repartition.parcels import Parcel, pack
-from rcpd_streams.worker.storage.rows import FORMAT
 from rcpd_streams.worker.topics import CHANGELOG_CONFIG
 
 FOLDER = Path(__file__).parent

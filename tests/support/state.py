@@ -2,13 +2,14 @@
 
 import orjson
 
-from rcpd.tracking.blocks import Blocks
+from rcpd.state.blocks import Blocks
+from rcpd.state.part import IDS_PER_BLOCK
 from rcpd.tracking.totals.tracker import new_tracker
-from rcpd.tracking.videos.catalogue import IDS_PER_BLOCK
 
 
 def reloaded(tracker):
-    tracker.catalogue.changed_blocks.update(range(-(-len(tracker.catalogue.video_ids) // IDS_PER_BLOCK)))
+    ids = tracker.save()["ids"]
+    ids.changed_blocks.update(range(-(-len(ids.by_slot) // IDS_PER_BLOCK)))
     blocks, summary = Blocks(tracker).take_changed()
     copy = new_tracker(tracker.settings)
     Blocks(copy).restore(orjson.loads(orjson.dumps(summary)), blocks.get)

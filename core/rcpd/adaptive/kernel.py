@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from rcpd.adaptive import calendar, compiled, cycle, direction, monitor, noise, state, step, train
 from rcpd.adaptive.direction import backed_threshold, backing
 from rcpd.adaptive.step import step_cycles, step_track
-from rcpd.preset import ALARM, Alarms
+from rcpd.engine import ALARM, Alarms
 
 # Two short loops over rows that stay in the processor's cache overlap their waits better than one long loop.
 _BLOCK = 64

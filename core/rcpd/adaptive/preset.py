@@ -1,16 +1,10 @@
 """The default preset and its two knobs."""
 
-import math
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import numpy as np
-from numpy.typing import NDArray
-
-from rcpd.adaptive.calendar import phases
-from rcpd.adaptive.state import TRAINING_LENGTH, row_type
-from rcpd.preset import ALARM, Alarms, Preset, Rows
+from rcpd.preset import Preset
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,24 +38,3 @@ class Adaptive(Preset):
             raise ValueError(f"false_alarm_every must be from 100 to 1e15 intervals, not {self.false_alarm_every!r}")
         if not isinstance(self.least_change, Real) or not 0.01 <= self.least_change <= 100:
             raise ValueError(f"least_change must be from 0.01 to 100, not {self.least_change!r}")
-
-    def _row_type(self) -> np.dtype[np.void]:
-        return row_type(self.dimensions)
-
-    def _layout(self) -> dict[str, Any]:
-        return {"dimensions": self.dimensions}
-
-    def _describe(self, row: np.void) -> tuple[str, float | None]:
-        age, level = row["tracks"]["age"][0], float(row["tracks"]["level"][0])
-        return "monitoring" if age >= TRAINING_LENGTH else "training", level if age else None
-
-    def _advance(
-        self, rows: Rows, counts: NDArray[np.float64], active: NDArray[np.bool_], interval: int, interval_seconds: float
-    ) -> Alarms:
-        from rcpd.adaptive.kernel import advance  # numba takes a second to import
-
-        alarms = np.empty(len(rows), ALARM)
-        threshold = math.log(self.false_alarm_every)
-        now = phases(interval, interval_seconds)
-        fired = advance(rows["tracks"], rows["cycles"], counts, active, now, 1.0 + self.least_change, threshold, alarms)
-        return alarms[:fired].copy()

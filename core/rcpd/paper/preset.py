@@ -1,17 +1,11 @@
 """The paper's on-line detector and its parameters."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, ClassVar, Literal
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import ClassVar, Literal
 
 from rcpd.paper.checks import check_alpha, check_choice, check_gamma, check_lags, check_whole
-from rcpd.paper.critical_values import critical_value
-from rcpd.paper.state import COLLECTING, MONITORING, Settings, row_type
 from rcpd.paper.trend import USUAL_LAGS
-from rcpd.preset import ALARM, Alarms, Preset, Rows
+from rcpd.preset import Preset
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,46 +67,3 @@ class Paper(Preset):
             raise ValueError(
                 f"history must be at least {needed}, to hold training_length and more than a window, not {self.history}"
             )
-
-    def _row_type(self) -> np.dtype[np.void]:
-        return row_type(self.dimensions, self.history)
-
-    def _layout(self) -> dict[str, Any]:
-        return {"history": int(self.history), "statistic": self.statistic}
-
-    @cached_property
-    def _settings(self) -> Settings:
-        signal_lag, fast_lag, slow_lag = map(int, self.macd_lags)
-        return Settings(
-            offline_critical=critical_value("offline", alpha=self.alpha, dimensions=self.dimensions),
-            online_critical=critical_value(
-                self.statistic, alpha=self.alpha, gamma=self.gamma, dimensions=self.dimensions
-            ),
-            gamma=float(self.gamma),
-            training_length=int(self.training_length),
-            shortest_training=int(self.shortest_training),
-            window=int(self.window),
-            pause=int(self.pause),
-            ratio=self.statistic == "ratio",
-            macd=self.trend == "macd",
-            signal_lag=signal_lag,
-            fast_lag=fast_lag,
-            slow_lag=slow_lag,
-            trend_delay=int(self.macd_span),
-        )
-
-    def _describe(self, row: np.void) -> tuple[str, float | None]:
-        phase = row["progress"]["phase"]
-        if phase == MONITORING:
-            return "monitoring", float(row["level"][0])
-        return "training" if phase == COLLECTING else "paused", None
-
-    def _advance(
-        self, rows: Rows, counts: NDArray[np.float64], active: NDArray[np.bool_], interval: int, interval_seconds: float
-    ) -> Alarms:
-        from rcpd.paper.kernels.online import advance
-
-        alarms = np.empty(len(rows), ALARM)
-        state = rows["progress"], rows["level"], rows["whitener"], rows["excess"], rows["history"]
-        fired = advance(*state, counts, active, self._settings, alarms)
-        return alarms[:fired].copy()

@@ -5,6 +5,8 @@ from typing import cast
 import numpy as np
 from numpy.typing import NDArray
 
+from rcpd.state.part import State
+
 _SLOT_BITS = 32
 _FEW = 65_536
 
@@ -31,11 +33,14 @@ class OpenCounts:
             self._fresh = [self._merge(self._join(self._fresh))]
             self._settle()
             if len(self._journal) > 2 * self._merged_length + _FEW:
-                self.restore(self._merge(self._journal))
+                self._replace(self._merge(self._journal))
         return self._journal
 
-    def restore(self, journal: NDArray[np.void]) -> None:
-        self._journal, self._merged_length = journal, len(journal)
+    def save(self) -> State:
+        return {"open": self.journal()}
+
+    def restore(self, state: State) -> None:
+        self._replace(state["open"])
 
     def earliest(self) -> int | None:
         self._settle()
@@ -60,6 +65,9 @@ class OpenCounts:
     def mentions(self, slots: NDArray[np.int64]) -> NDArray[np.bool_]:
         self._settle()
         return np.isin(slots, self._journal["slot"])
+
+    def _replace(self, journal: NDArray[np.void]) -> None:
+        self._journal, self._merged_length = journal, len(journal)
 
     def _split(self, interval: int) -> tuple[NDArray[np.void], NDArray[np.void]]:
         self._settle()

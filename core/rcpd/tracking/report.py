@@ -17,6 +17,6 @@ def report_on(tracker: Tracker, video_id: str) -> VideoReport | None:
     if (slot := tracker.catalogue.find(video_id)) is None:
         return None
     rate = tracker.settings.sample_rate
-    phase, level = tracker.settings.preset._describe(tracker.series.row(slot))
+    phase, level = tracker.settings.engine.describe(tracker.series.row(slot))
     counts = [(each, tracker.recent_counts.read(slot, each) / rate) for each in tracker.recent_intervals(slot)]
     return VideoReport(phase, level and level / rate, counts, tracker.named(tracker.change_log.of_video(slot)))

@@ -1,9 +1,12 @@
 """What decides a partition's results."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
+from rcpd.engine import Engine
 from rcpd.preset import Preset
+from rcpd.presets import engine_for
 
 DEFAULT_FORGET_INTERVALS = 1440
 _LEAST_FORGET_INTERVALS = 10
@@ -47,7 +50,11 @@ class Settings:
             return DEFAULT_FORGET_INTERVALS
         return -(-self.forget_after_ms // self.interval_ms)
 
+    @cached_property
+    def engine(self) -> Engine:
+        return engine_for(self.preset, self.interval_ms / 1000)
+
     def identity(self) -> dict[str, Any]:
         """The settings that stored state must match."""
         counting = {"interval_ms": self.interval_ms, "metrics": list(self.metrics)}
-        return counting | {"running_totals": self.running_totals} | self.preset._identity()
+        return counting | {"running_totals": self.running_totals} | self.engine.identity

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.change_point import ChangePoint, change_points
-from rcpd.preset import Alarms
+from rcpd.engine import Alarms
+from rcpd.state.part import Part, State
 from rcpd.tracking.open_counts import OpenCounts
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.timing.clock import NEVER
 from rcpd.tracking.timing.gate import Admission, Gate
-from rcpd.tracking.timing.outage import RecentTraffic
+from rcpd.tracking.timing.outage import OutageRule
 from rcpd.tracking.videos.catalogue import NO_SLOT, Catalogue
 from rcpd.tracking.videos.history import RECENT_INTERVALS, ChangeLog, RecentCounts
 from rcpd.tracking.videos.series import Series
@@ -34,11 +35,26 @@ class Tracker:
         self.catalogue = Catalogue(settings.max_videos)
         self.open_counts = OpenCounts(settings.preset.dimensions)
         self.series = Series(settings)
-        self.traffic = RecentTraffic()
+        self._outages = OutageRule(settings.outage_videos)
         self.recent_counts = RecentCounts()
         self.change_log = ChangeLog()
         self.judged_before = NEVER  # may trail the gate by one, while it is unknown whether an outage cut that short
         self.changes: list[VideoChange] = []
+        self._untouched_at: int | None = None
+
+    def save(self) -> State:
+        parts = {name: value for part in self._parts() for name, value in part.save().items()}
+        return parts | {"judged_before": self.judged_before}
+
+    def restore(self, state: State) -> None:
+        for part in self._parts():
+            part.restore(state)
+        self.judged_before = state["judged_before"]
+
+    def take_touched(self) -> set[str] | None:
+        """Only the open counts change between two steps of the detectors."""
+        before, self._untouched_at = self._untouched_at, self.series.steps
+        return set(self.open_counts.save()) if before == self.series.steps else None
 
     def add(self, views: Views, now_ms: int) -> list[Rejection]:
         """Count the views, and return those that were turned away, in order."""
@@ -79,6 +95,10 @@ class Tracker:
     def named(self, found: list[tuple[int, ChangePoint]]) -> list[VideoChange]:
         return [VideoChange(self.catalogue.video_ids[slot], self.settings.interval_ms, point) for slot, point in found]
 
+    def _parts(self) -> list[Part]:
+        videos: list[Part] = [self.catalogue, self.open_counts, self.series, self.change_log, self.recent_counts]
+        return [self.gate, self._outages, *videos]
+
     def _take(self, views: Views, admission: Admission) -> list[Rejection]:
         accepted, first_open, rejections = admission
         starts = np.flatnonzero(np.diff(first_open, prepend=first_open[:1] - 1)).tolist()
@@ -108,25 +128,31 @@ class Tracker:
     def _close_before(self, first_open: int, at_end: bool = False) -> None:
         while (interval := self.judged_before) < first_open:
             earliest = self.open_counts.earliest()
-            busy = self.traffic.is_busy(self.settings.outage_videos)
-            if earliest != interval and (busy or not self.series.last_viewed.any()):
+            if earliest != interval and (self._outages.silence_is_outage() or not self.series.last_viewed.any()):
                 # An outage, or no series to feed: step over the whole silence at once.
-                self.traffic.after_gap = busy
+                self._outages.record_silence()
                 self.judged_before = first_open if earliest is None else min(earliest, first_open)
                 continue
             counts = self.open_counts.totals(interval, len(self.catalogue.video_ids))
-            views = float(counts[:, 0].sum())
-            cut_short = busy and self.traffic.is_short(views)
-            if cut_short and not self.traffic.after_gap:  # then only if a gap follows
-                cut_short = not (at_end or self.open_counts.has(interval + 1))
-                if cut_short and interval + 1 == first_open:
-                    return  # the next interval will tell
+            cut_short = self._outages.is_cut_short(counts[:, 0], not at_end and self._gap_follows(interval, first_open))
+            if cut_short is None:
+                return  # the next interval will tell
             if earliest == interval:
-                self.traffic.record(int(np.count_nonzero(counts[:, 0])), views)
-            mentioned = self.open_counts.drop(interval)
-            expired = mentioned[:0] if cut_short else self._detect(counts, interval)
-            self._release_unused(np.concatenate([mentioned, expired], dtype=np.int64))
-            self.judged_before += 1
+                self._outages.record(counts[:, 0])
+            self._close(interval, None if cut_short else counts)
+
+    def _gap_follows(self, interval: int, first_open: int) -> bool | None:
+        """None while the next interval is empty but still open."""
+        if self.open_counts.has(interval + 1):
+            return False
+        return True if interval + 1 < first_open else None
+
+    def _close(self, interval: int, counts: NDArray[np.float64] | None) -> None:
+        """Without counts, the interval is a gap to the detectors."""
+        mentioned = self.open_counts.drop(interval)
+        expired = mentioned[:0] if counts is None else self._detect(counts, interval)
+        self._release_unused(np.concatenate([mentioned, expired], dtype=np.int64))
+        self.judged_before = interval + 1
 
     def _detect(self, counts: NDArray[np.float64], interval: int) -> NDArray[np.int64]:
         alarms, expired = self.series.advance(counts, interval, self.catalogue.video_ids)

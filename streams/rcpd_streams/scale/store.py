@@ -1,21 +1,21 @@
 """Keeps the plan's rows in a compacted topic."""
 
-from collections.abc import Callable, Mapping
-from contextlib import closing
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 
 import msgspec
-from confluent_kafka import KafkaError, KafkaException, Producer
 
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note
 from rcpd_streams.kafka.cluster import TIMEOUT_SECONDS, Cluster
 from rcpd_streams.kafka.reader import TopicReader
+from rcpd_streams.kafka.topics import check_topic
+from rcpd_streams.kafka.transactions import TransactionError, Transactions
 from rcpd_streams.scale.plan import Row
 
 FORMAT = 1
 _TOPIC_CONFIG = {"cleanup.policy": "compact", "segment.bytes": str(16 * 2**20), "segment.ms": str(3_600_000)}
-_FENCED = (KafkaError._FENCED, KafkaError.PRODUCER_FENCED)
-_DENIED = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED)
 _ROWS_PER_TRANSACTION = 10_000  # well within the producer's queue
 
 
@@ -61,46 +61,46 @@ class RowWriter:
     def __init__(self, cluster: Cluster, group: str) -> None:
         self._cluster, self._group, self._topic = cluster, group, state_topic(group)
         cluster.ensure_topic(self._topic, 1, _TOPIC_CONFIG)
-        if (policy := cluster.topic_config(self._topic)["cleanup.policy"]) != "compact":
-            raise UserError(f"topic {self._topic} has cleanup.policy={policy}, which loses state: set it to compact")
-        self._producer = Producer(cluster.config(transactional_id=group, reconnect_backoff_max_ms=1000))
-        with cluster.explaining(f"take over group {group}"):
-            self._insist(self._producer.init_transactions)
-            self._producer.list_topics(self._topic, TIMEOUT_SECONDS)  # or the first save waits a second for this
+        check_topic(cluster, self._topic, "compact")
+        self._warn_at = 0.0
+        self._transactions = Transactions(cluster, group, f"the state of group {group}", self._keep_waiting)
+        with self._explaining(f"take over group {group}"):
+            self._transactions.fence()
+            self._transactions.look_up(self._topic)
 
     def save(self, rows: Mapping[str, Row | None]) -> None:
         """Waits for the broker for as long as it takes."""
         items = list(rows.items())
-        with self._cluster.explaining(f"write to topic {self._topic}"):
-            try:
-                for start in range(0, len(items), _ROWS_PER_TRANSACTION):
-                    while not self._commit(items[start : start + _ROWS_PER_TRANSACTION]):
-                        self._insist(self._producer.abort_transaction)
-            except KafkaException as failure:
-                if failure.args[0].code() in _FENCED or "fenced" in failure.args[0].str():
-                    raise UserError(f"another rcpd scale has taken over group {self._group}") from None
-                raise
+        with self._explaining(f"write to topic {self._topic}"):
+            for start in range(0, len(items), _ROWS_PER_TRANSACTION):
+                while not self._commit(items[start : start + _ROWS_PER_TRANSACTION]):
+                    self._transactions.abort()
 
     def _commit(self, items: list[tuple[str, Row | None]]) -> bool:
         try:
-            self._producer.begin_transaction()
+            self._transactions.begin()
             for video, row in items:
-                self._producer.produce(self._topic, None if row is None else encode_row(row), video.encode())
-            self._insist(self._producer.commit_transaction)
-        except KafkaException as failure:
-            error = failure.args[0]
-            if not error.txn_requires_abort() or error.code() in _DENIED:
+                self._transactions.send(self._topic, video.encode(), None if row is None else encode_row(row))
+            self._transactions.commit()
+        except TransactionError as error:
+            if not error.abortable:
                 raise
-            note(f"warning: could not write to topic {self._topic}, trying again: {error.str()}")
+            note(f"warning: could not write to topic {self._topic}, trying again: {error}")
             return False
         return True
 
-    def _insist(self, step: Callable[[float], object]) -> None:
-        while True:
-            try:
-                step(TIMEOUT_SECONDS)
-                return
-            except KafkaException as failure:
-                if not (failure.args[0].retriable() or failure.args[0].code() == KafkaError._TIMED_OUT):
-                    raise
-                note(f"warning: waiting for the broker at {self._cluster.bootstrap}")
+    def _keep_waiting(self) -> bool:
+        if time.monotonic() >= self._warn_at:
+            note(f"warning: waiting for the broker at {self._cluster.bootstrap}")
+            self._warn_at = time.monotonic() + TIMEOUT_SECONDS
+        return True
+
+    @contextmanager
+    def _explaining(self, action: str) -> Iterator[None]:
+        self._warn_at = time.monotonic() + TIMEOUT_SECONDS
+        try:
+            yield
+        except TransactionError as error:
+            if error.fenced:
+                raise UserError(f"another rcpd scale has taken over group {self._group}") from None
+            raise UserError(f"could not {action}: {error}") from None

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 import orjson
 from faust.types import TP
 
-from rcpd.tracking.blocks import Block
+from rcpd.state.blocks import Block
 from rcpd_streams.common.wall_clock import now_ms
 from rcpd_streams.output.change_points import to_message
 from rcpd_streams.output.dead_letters import DeadLetter
@@ -20,7 +20,7 @@ from rcpd_streams.worker.reporting.status import PartitionStatus
 from rcpd_streams.worker.storage.local_copy import LocalCopy
 from rcpd_streams.worker.storage.recovery import Recovered
 from rcpd_streams.worker.storage.rows import HEAD_KEY, Head, to_row
-from rcpd_streams.worker.storage.transactions import Transactions
+from rcpd_streams.worker.storage.writer import CheckpointWriter
 from rcpd_streams.worker.topics import Topics
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ class Owner:
         partition: int,
         feed: Feed,
         copy: LocalCopy,
-        transactions: Transactions,
+        writer: CheckpointWriter,
         state: Recovered,
         metrics: Metrics,
         carry_on: Callable[[], bool],
@@ -54,12 +54,12 @@ class Owner:
         self._input, self._parcels = TP(config.input_topic, partition), TP(config.exchange_topic, partition)
         self._feed = feed
         self._copy = copy
-        self._transactions = transactions
+        self._writer = writer
         self._metrics = metrics
         self._carry_on = carry_on
         self.tracker, self._blocks, self.next_offset, saved_exchange = state
         self._exchange = Exchange(topics, partition, saved_exchange) if config.repartition else None
-        self._intake = Intake(topics, partition, transactions.max_dead_letter_bytes, carry_on)
+        self._intake = Intake(topics, partition, writer.max_dead_letter_bytes, carry_on)
         self._ends: dict[TP, int] = {}
         self._work = Work()
         self._dead_letters: list[DeadLetter] = []
@@ -92,11 +92,11 @@ class Owner:
         # 1. Make sure that what was read came from the right topic.
         self._verify_topics()
         # 2. Send the results and the changed rows in one transaction.
-        self._transactions.begin()
+        self._writer.begin()
         self._send_results()
         rows = self._send_rows()
         # 3. Commit. From here on, the changelog holds the new state and consumers see the results.
-        changelog_end = self._transactions.commit()
+        self._writer.commit()
         # 4. Tell the log, the metrics and lag monitors.
         self._rejection_log.add(self._work.reasons)
         self._metrics.count_checkpoint(self._work, time.monotonic() - started)
@@ -104,7 +104,7 @@ class Owner:
         self._saved_offsets = self._offsets()
         self._feed.committed.update(self._saved_offsets)
         # 5. Bring the local copy level with the changelog.
-        self._copy.write(((key.encode(), to_row(block)) for key, block in rows.items()), changelog_end)
+        self._copy.write(((key.encode(), to_row(block)) for key, block in rows.items()), self._writer.changelog_end)
         self._saved_at = time.monotonic()
         if self._has_fed_detectors():
             self._closing_cost_seconds = self._saved_at - started
@@ -196,12 +196,12 @@ class Owner:
     def _send_results(self) -> None:
         for change in self.tracker.take_changes():
             message = orjson.dumps(to_message(change))
-            self._transactions.send(self._config.output_topic, change.video_id.encode(), message)
+            self._writer.send(self._config.output_topic, change.video_id.encode(), message)
             self._work.directions[change.point.direction] += 1
         for key, value, headers, _ in self._dead_letters:
-            self._transactions.send(self._config.dead_letter_topic, key, value, headers=headers)
+            self._writer.send(self._config.dead_letter_topic, key, value, headers=headers)
         if self._exchange:
-            self._exchange.send(self._transactions)
+            self._exchange.send(self._writer)
 
     def _send_rows(self) -> dict[str, Block]:
         rows, summary = self._blocks.take_changed()
@@ -209,7 +209,7 @@ class Owner:
         head = Head(self._topics.input_id, self.next_offset, self._config.identity(), summary, exchange)
         rows[HEAD_KEY] = head.to_block()
         for key, block in rows.items():
-            self._transactions.send_row(key, block)
+            self._writer.send_row(key, block)
         return rows
 
     def _verify_topics(self) -> None:

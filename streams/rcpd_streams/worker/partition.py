@@ -12,16 +12,17 @@ from typing import Any
 
 from faust.types import TP
 
-from rcpd.tracking.blocks import DamagedStateError
+from rcpd.state.blocks import DamagedStateError
 from rcpd.tracking.tracker import Tracker
 from rcpd_streams.kafka.cluster import TransientError
+from rcpd_streams.kafka.transactions import TransactionError
 from rcpd_streams.worker.faust_patches.feed import Feed
 from rcpd_streams.worker.faust_patches.store import Store
 from rcpd_streams.worker.owner import Owner
 from rcpd_streams.worker.reporting.metrics import Metrics
 from rcpd_streams.worker.storage.local_copy import LocalCopy
-from rcpd_streams.worker.storage.recovery import Recovery, copy_changelog
-from rcpd_streams.worker.storage.transactions import OwnershipLostError, Transactions
+from rcpd_streams.worker.storage.recovery import ReassignedError, Recovery, copy_changelog
+from rcpd_streams.worker.storage.writer import CheckpointWriter
 from rcpd_streams.worker.topics import Topics
 
 log = logging.getLogger(__name__)
@@ -94,7 +95,7 @@ class Partition(threading.Thread):
         except DamagedStateError as damage:
             copy.rebuild(str(damage))
             self._await_assignment()
-        except (OwnershipLostError, TransientError) as loss:
+        except (ReassignedError, TransactionError, TransientError) as loss:
             if self.role is Role.OWNER:
                 log.warning("partition %d: rejoining, to go on from the last checkpoint: %s", self.number, loss)
                 self._await_assignment()
@@ -105,10 +106,10 @@ class Partition(threading.Thread):
         started = time.monotonic()
         self._topics.verify()
         try:
-            with closing(Transactions(self._topics, self.number, self._gave_up)) as transactions:
-                recovery = Recovery(self._topics, self.number, self._feed, copy, transactions)
+            with closing(CheckpointWriter(self._topics, self.number, self._keeps_waiting)) as writer:
+                recovery = Recovery(self._topics, self.number, self._feed, copy, writer)
                 state = recovery.run(self._is_owner)
-                parts = (self._topics, self.number, self._feed, copy, transactions, state, self._metrics)
+                parts = (self._topics, self.number, self._feed, copy, writer, state, self._metrics)
                 with closing(Owner(*parts, carry_on=self._answer_questions)) as owner:
                     self._serve(owner, started)
         finally:
@@ -147,6 +148,6 @@ class Partition(threading.Thread):
     def _is_owner(self) -> bool:
         return self.role is Role.OWNER
 
-    def _gave_up(self) -> bool:
+    def _keeps_waiting(self) -> bool:
         patience = LAST_CHECKPOINT_SECONDS if self.role is Role.STOPPED and self.owner else 0
-        return self.role is not Role.OWNER and time.monotonic() >= self._role_changed_at + patience
+        return self.role is Role.OWNER or time.monotonic() < self._role_changed_at + patience

@@ -8,7 +8,7 @@ import signal
 import sys
 from typing import NoReturn
 
-from rcpd.tracking.blocks import BLOCK_BYTES
+from rcpd.state.blocks import BLOCK_BYTES
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note
 from rcpd_streams.worker.config import WorkerConfig

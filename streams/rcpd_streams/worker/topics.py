@@ -4,8 +4,8 @@ import logging
 from dataclasses import dataclass
 
 from rcpd_streams.common.errors import UserError
-from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.offsets import first_offset
+from rcpd_streams.kafka.topics import check_topic
 from rcpd_streams.output.dead_letters import HEADROOM_BYTES
 from rcpd_streams.worker.config import WorkerConfig
 
@@ -84,13 +84,13 @@ def prepare_topics(config: WorkerConfig) -> Topics:
     stored_partitions = cluster.ensure_topic(config.changelog_topic, partitions, CHANGELOG_CONFIG)
     if stored_partitions != partitions:
         raise _repartitioned_input(config, partitions, stored_partitions)
-    _check(cluster, config.changelog_topic, "compact", BATCH_BYTES + HEADROOM_BYTES)
-    output_max_bytes = _check(cluster, config.output_topic, None, 4 * HEADROOM_BYTES)
-    dead_letter_max_bytes = _check(cluster, config.dead_letter_topic, "delete", 4 * HEADROOM_BYTES)
+    check_topic(cluster, config.changelog_topic, "compact", BATCH_BYTES + HEADROOM_BYTES)
+    output_max_bytes = check_topic(cluster, config.output_topic, None, 4 * HEADROOM_BYTES)
+    dead_letter_max_bytes = check_topic(cluster, config.dead_letter_topic, "delete", 4 * HEADROOM_BYTES)
     if config.repartition:
         if cluster.ensure_topic(config.exchange_topic, partitions, _EXCHANGE_CONFIG) != partitions:
             raise UserError(f"topic {config.exchange_topic} must have {partitions} partitions, as the input has")
-        _check(cluster, config.exchange_topic, "delete", BATCH_BYTES + HEADROOM_BYTES)
+        check_topic(cluster, config.exchange_topic, "delete", BATCH_BYTES + HEADROOM_BYTES)
     ids = [info.id for info in cluster.describe(*_read_topics(config)) if info]
     if len(ids) < len(_read_topics(config)):
         raise UserError("a topic was deleted while the worker started: start it again")
@@ -125,14 +125,3 @@ def _repartitioned_input(config: WorkerConfig, now: int, before: int) -> UserErr
         f"topic {config.input_topic} has {now} partitions, but the state in {config.changelog_topic} has {before}, "
         f"so videos would be parted from their state. {reset_advice(config)}"
     )
-
-
-def _check(cluster: Cluster, topic: str, cleanup_policy: str | None, least_bytes: int) -> int:
-    """Returns the topic's limit on a message's size."""
-    settings = cluster.topic_config(topic)
-    if cleanup_policy and settings["cleanup.policy"] != cleanup_policy:
-        found = settings["cleanup.policy"]
-        raise UserError(f"topic {topic} has cleanup.policy={found}, which would lose data: set it to {cleanup_policy}")
-    if (max_bytes := int(settings["max.message.bytes"])) < least_bytes:
-        raise UserError(f"topic {topic} has max.message.bytes={max_bytes}: set it to at least {least_bytes}")
-    return max_bytes

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from rcpd import Adaptive
+from rcpd.presets import engine_for
 
 
 def wild_counts(intervals, *shape):
@@ -12,13 +13,15 @@ def wild_counts(intervals, *shape):
 
 
 def test_a_row_is_small():
-    assert Adaptive()._row_type().itemsize <= 256
-    assert Adaptive(dimensions=4)._row_type().itemsize <= 512
+    assert engine_for(Adaptive(), 60).row_type.itemsize <= 256
+    assert engine_for(Adaptive(dimensions=4), 60).row_type.itemsize <= 512
 
 
 def test_knobs_can_change_without_losing_state():
-    assert Adaptive(false_alarm_every=1e6, least_change=2)._layout() == Adaptive()._layout()
-    assert Adaptive(dimensions=2)._layout() != Adaptive()._layout()
+    assert (
+        engine_for(Adaptive(false_alarm_every=1e6, least_change=2), 60).identity == engine_for(Adaptive(), 60).identity
+    )
+    assert engine_for(Adaptive(dimensions=2), 60).identity != engine_for(Adaptive(), 60).identity
 
 
 @pytest.mark.parametrize("name", ["dimensions", "false_alarm_every", "least_change"])
@@ -30,10 +33,10 @@ def test_a_bad_value_names_its_field(name, value):
 
 @pytest.mark.parametrize("interval_seconds", [1, 60, 3600, 25_200, 43_200, 86_400, 172_800, 604_800])
 def test_any_counts_give_finite_alarms_that_agree_with_their_direction(interval_seconds):
-    preset = Adaptive(dimensions=2)
-    rows, everyone = np.zeros(50, preset._row_type()), np.ones(50, bool)
+    engine = engine_for(Adaptive(dimensions=2), interval_seconds)
+    rows, everyone = np.zeros(50, engine.row_type), np.ones(50, bool)
     counts = wild_counts(900, 50, 2)
-    alarms = np.concatenate([preset._advance(rows, c, everyone, at, interval_seconds) for at, c in enumerate(counts)])
+    alarms = np.concatenate([engine.advance(rows, c, everyone, at) for at, c in enumerate(counts)])
     assert len(alarms) > 100
     assert np.isfinite(np.array(alarms.tolist())).all()
     assert (np.sign(alarms["mean_after"] - alarms["mean_before"]) == alarms["direction"]).all()
@@ -42,10 +45,10 @@ def test_any_counts_give_finite_alarms_that_agree_with_their_direction(interval_
 
 
 def test_rows_end_bit_for_bit_the_same_however_they_are_batched():
-    preset = Adaptive()
-    together, apart = np.zeros((2, 9), preset._row_type())
+    engine = engine_for(Adaptive(), 3600)
+    together, apart = np.zeros((2, 9), engine.row_type)
     for interval, counts in enumerate(wild_counts(300, 9, 1)):
-        whole = preset._advance(together, counts, np.ones(9, bool), interval, 3600)
-        parts = [preset._advance(apart, counts, np.arange(9) // 3 == part, interval, 3600) for part in range(3)]
+        whole = engine.advance(together, counts, np.ones(9, bool), interval)
+        parts = [engine.advance(apart, counts, np.arange(9) // 3 == part, interval) for part in range(3)]
         assert whole.tobytes() == np.concatenate(parts).tobytes()
     assert together.tobytes() == apart.tobytes()

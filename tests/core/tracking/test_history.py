@@ -4,10 +4,10 @@ import pytest
 
 from benchmarks.harness.traffic import FAR_FUTURE_MS, MINUTE_MS, START_MS, as_views
 from rcpd import Adaptive, ChangePoint, Paper
+from rcpd.tracking.report import report_on
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.tracker import Tracker
 from rcpd.tracking.videos.history import LATEST_CHANGES, RECENT_INTERVALS, ChangeLog
-from rcpd.tracking.report import report_on
 from tests.support.state import reloaded
 
 FIRST = START_MS // MINUTE_MS

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from benchmarks.harness.traffic import FAR_FUTURE_MS, MINUTE_MS, START_MS, as_views
 from rcpd import Adaptive
+from rcpd.tracking.report import report_on
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.totals.counter import Counter
 from rcpd.tracking.totals.tracker import new_tracker
-from rcpd.tracking.report import report_on
 from tests.support.state import reloaded
 
 SETTINGS = Settings(MINUTE_MS, Adaptive(), running_totals=True, forget_after_ms=200 * MINUTE_MS)

@@ -7,6 +7,7 @@ import numpy as np
 from numba import from_dtype, types
 from numpy.typing import NDArray
 
+from rcpd.engine import ALARM, Alarms
 from rcpd.paper.checks import LARGEST
 from rcpd.paper.kernels.compiled import entry, inner
 from rcpd.paper.kernels.macd import macd_indicator
@@ -14,7 +15,6 @@ from rcpd.paper.kernels.noise import Floats, fit, whitened_norm
 from rcpd.paper.kernels.offline import binary_segmentation
 from rcpd.paper.kernels.onset import find_onset
 from rcpd.paper.state import AWAITING_TREND, COLLECTING, MONITORING, PAUSED, PROGRESS, Settings
-from rcpd.preset import ALARM, Alarms
 
 Record = Any  # one element of a structured array
 

@@ -1,12 +1,13 @@
 """Turns away the views that are late by a partition's clock, or ahead of the wall clock."""
 
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.rfc3339 import format_time
+from rcpd.state.part import State
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.timing.clock import NEVER, Clock, ClockState
 from rcpd.tracking.views import Rejection, Views
@@ -60,8 +61,8 @@ class Gate:
     def close_before(self, interval: int) -> None:
         self.closed_before = max(self.closed_before, interval)
 
-    def save(self) -> dict[str, Any]:
-        return {"clock": asdict(self.clock.state), "closed_before": self.closed_before}
+    def save(self) -> State:
+        return {"gate": {"clock": asdict(self.clock.state), "closed_before": self.closed_before}}
 
-    def restore(self, saved: dict[str, Any]) -> None:
-        self.clock.state, self.closed_before = ClockState(**saved["clock"]), saved["closed_before"]
+    def restore(self, state: State) -> None:
+        self.clock.state, self.closed_before = ClockState(**state["gate"]["clock"]), state["gate"]["closed_before"]

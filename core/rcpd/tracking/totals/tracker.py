@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.rfc3339 import format_time
+from rcpd.state.part import State
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.timing.clock import NEVER
 from rcpd.tracking.timing.gate import Gate
@@ -32,6 +33,13 @@ class TotalsTracker(Tracker):
         super().__init__(settings)
         self.gate = Gate(settings, grace_ms=settings.forget_after * settings.interval_ms)
         self.counters = np.zeros(0, counter_type(settings.preset.dimensions))
+
+    def save(self) -> State:
+        return super().save() | {"counters": self.counters}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self.counters = state["counters"]
 
     def add_ordered(self, views: Views, closed_before: int) -> list[Rejection]:
         return self.add(views, _TRUST_ALL_MS)

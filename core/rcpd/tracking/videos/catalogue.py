@@ -7,17 +7,17 @@ from itertools import repeat
 import numpy as np
 from numpy.typing import NDArray
 
+from rcpd.state.part import IDS_PER_BLOCK, Ids, State
 from rcpd.tracking.packing import int64_array
 from rcpd.tracking.views import CodedIds
 
 NO_SLOT = -1
-IDS_PER_BLOCK = 512  # so that a block of the longest IDs stays under Kafka's 1 MB
 
 
 class Catalogue:
     def __init__(self, max_videos: int) -> None:
         self.video_ids: list[str] = []  # by slot; empty where the slot is free
-        self.changed_blocks: set[int] = set()
+        self._changed_blocks: set[int] = set()
         self._slots: dict[str, int] = {}
         self._free: list[int] = []
         self._max_videos = max_videos
@@ -28,8 +28,11 @@ class Catalogue:
     def __len__(self) -> int:
         return len(self._slots)
 
-    def restore(self, video_ids: list[str]) -> None:
-        self.video_ids = video_ids
+    def save(self) -> State:
+        return {"ids": Ids(self.video_ids, self._changed_blocks)}
+
+    def restore(self, state: State) -> None:
+        self.video_ids = video_ids = state["ids"].by_slot
         self._slots = {video_id: slot for slot, video_id in enumerate(video_ids) if video_id}
         self._free = [slot for slot, video_id in enumerate(video_ids) if not video_id]
 
@@ -53,7 +56,7 @@ class Catalogue:
             heapq.heappush(self._free, slot)
             if slot in self._code_by_slot:
                 self._slot_by_code[self._code_by_slot.pop(slot)] = NO_SLOT
-            self.changed_blocks.add(slot // IDS_PER_BLOCK)
+            self._changed_blocks.add(slot // IDS_PER_BLOCK)
 
     def _coded_slots(self, video_ids: CodedIds) -> NDArray[np.int64]:
         if video_ids.names is not self._coded_names:
@@ -78,5 +81,5 @@ class Catalogue:
             slot = len(self.video_ids)
             self.video_ids.append(video_id)
         self._slots[video_id] = slot
-        self.changed_blocks.add(slot // IDS_PER_BLOCK)
+        self._changed_blocks.add(slot // IDS_PER_BLOCK)
         return slot

@@ -4,6 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from xxhash import xxh3_64_intdigest
 
+from rcpd.state.part import State
+
 _PER_SLOT = 4
 _AT_LEAST = 65_536
 _SIEVE_SIZE = 2**20
@@ -14,21 +16,27 @@ class Forgotten:
 
     def __init__(self) -> None:
         self.ring: NDArray[np.uint64] = np.zeros(0, "<u8")
-        self.cursor = 0
+        self._cursor = 0
+
+    def save(self) -> State:
+        return {"forgotten": self.ring, "forgotten_cursor": self._cursor}
+
+    def restore(self, state: State) -> None:
+        self.ring, self._cursor = state["forgotten"], state["forgotten_cursor"]
 
     def add(self, video_ids: list[str], slots: int) -> None:
         """Remember these videos, in a ring that may grow in step with the partition's number of slots."""
         prints, capacity = _fingerprints(video_ids), max(_AT_LEAST, _PER_SLOT * slots)
         while len(prints):
-            if self.cursor == len(self.ring):
+            if self._cursor == len(self.ring):
                 room = min(len(prints), capacity - len(self.ring))
                 if room > 0:
                     self.ring = np.concatenate([self.ring, prints[:room]])
                 else:
-                    self.cursor = 0
-            fits = min(len(prints), len(self.ring) - self.cursor)
-            self.ring[self.cursor : self.cursor + fits] = prints[:fits]
-            self.cursor, prints = self.cursor + fits, prints[fits:]
+                    self._cursor = 0
+            fits = min(len(prints), len(self.ring) - self._cursor)
+            self.ring[self._cursor : self._cursor + fits] = prints[:fits]
+            self._cursor, prints = self._cursor + fits, prints[fits:]
 
     def holds(self, video_ids: list[str]) -> NDArray[np.bool_]:
         prints = _fingerprints(video_ids)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.change_point import ChangePoint
+from rcpd.state.part import State
 from rcpd.tracking.timing.clock import NEVER
 from rcpd.tracking.videos.catalogue import NO_SLOT
 
@@ -25,6 +26,14 @@ class RecentCounts:
     def __init__(self) -> None:
         self.columns: list[NDArray[np.float32]] = [np.zeros(0, "<f4") for _ in range(RECENT_INTERVALS)]
         self.intervals = [NEVER] * RECENT_INTERVALS  # the one that each column was last written for
+
+    def save(self) -> State:
+        columns: State = {f"recent-{number}": column for number, column in enumerate(self.columns)}
+        return columns | {"recent_intervals": list(self.intervals)}
+
+    def restore(self, state: State) -> None:
+        self.columns = [state[f"recent-{number}"] for number in range(RECENT_INTERVALS)]
+        self.intervals = state["recent_intervals"]
 
     def record(self, interval: int, slots: NDArray[np.int64] | slice, views: NDArray[np.float64], size: int) -> None:
         column = self.columns[interval % RECENT_INTERVALS]
@@ -48,6 +57,12 @@ class ChangeLog:
     def __init__(self) -> None:
         self.entries = np.zeros(0, _CHANGE)
         self._pruned_length = 0
+
+    def save(self) -> State:
+        return {"changes": self.entries}
+
+    def restore(self, state: State) -> None:
+        self.entries = state["changes"]
 
     def add(self, found: list[tuple[int, ChangePoint]]) -> None:
         length = len(self.entries)

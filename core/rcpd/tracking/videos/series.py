@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.preset import Alarms, Rows
+from rcpd.engine import Alarms, Rows
+from rcpd.state.part import State
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.videos.forgotten import Forgotten
 
@@ -15,10 +16,17 @@ _SILENT_HISTORY = 1000  # intervals of zeros that a returning video is taken to 
 class Series:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self.rows: Rows = np.zeros(0, settings.preset._row_type())
+        self.rows: Rows = np.zeros(0, settings.engine.row_type)
         self.last_viewed: NDArray[np.int64] = np.zeros(0, "<i8")  # the step of the last view; 0 where none runs
         self.steps = 0  # intervals fed so far; gaps don't count, so an outage forgets nobody
         self.forgotten = Forgotten()
+
+    def save(self) -> State:
+        return {"detectors": self.rows, "last-viewed": self.last_viewed, "steps": self.steps} | self.forgotten.save()
+
+    def restore(self, state: State) -> None:
+        self.rows, self.last_viewed, self.steps = state["detectors"], state["last-viewed"], state["steps"]
+        self.forgotten.restore(state)
 
     def advance(
         self, counts: NDArray[np.float64], interval: int, video_ids: list[str]
@@ -31,7 +39,7 @@ class Series:
             self._revive(np.flatnonzero(viewed & (self.last_viewed == 0)), video_ids)
         self.last_viewed[viewed] = self.steps
         running = self.last_viewed > 0
-        alarms = self._feed(self.rows, counts, running, interval)
+        alarms = self._settings.engine.advance(self.rows, counts, running, interval)
         expired = np.flatnonzero(running & (self.last_viewed <= self.steps - self._settings.forget_after))
         if len(expired):
             self.clear(expired)
@@ -41,7 +49,9 @@ class Series:
     def advance_some(self, slots: NDArray[np.int64], counts: NDArray[np.float64], interval: int) -> Alarms:
         """Feed one interval to these slots only."""
         rows = self._bytes()[slots]
-        alarms = self._feed(rows.ravel().view(self.rows.dtype), counts, np.ones(len(slots), np.bool_), interval)
+        alarms = self._settings.engine.advance(
+            rows.ravel().view(self.rows.dtype), counts, np.ones(len(slots), np.bool_), interval
+        )
         self._bytes()[slots] = rows
         alarms["series"] = slots[alarms["series"]]
         return alarms
@@ -78,8 +88,5 @@ class Series:
     def _silent_row(self) -> Rows:
         row, zeros = np.zeros(1, self.rows.dtype), np.zeros((1, self._settings.preset.dimensions))
         for interval in range(_SILENT_HISTORY):
-            self._feed(row, zeros, np.ones(1, np.bool_), interval)
+            self._settings.engine.advance(row, zeros, np.ones(1, np.bool_), interval)
         return row
-
-    def _feed(self, rows: Rows, counts: NDArray[np.float64], active: NDArray[np.bool_], interval: int) -> Alarms:
-        return self._settings.preset._advance(rows, counts, active, interval, self._settings.interval_ms / 1000)

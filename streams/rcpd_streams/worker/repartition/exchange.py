@@ -10,11 +10,11 @@ from rcpd.tracking.tracker import Tracker
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS
 from rcpd_streams.input.messages.views import MAX_MESSAGE_BYTES, Record
+from rcpd_streams.kafka.transactions import Transactions
 from rcpd_streams.output.dead_letters import DeadLetter, dead_letter
 from rcpd_streams.worker.repartition.gather import Gather
 from rcpd_streams.worker.repartition.parcels import pack, unpack
 from rcpd_streams.worker.repartition.scatter import Scatter
-from rcpd_streams.worker.storage.transactions import Transactions
 from rcpd_streams.worker.topics import Topics, reset_advice
 
 
@@ -26,10 +26,10 @@ class Exchange:
         if saved:
             if saved["topic_id"] != topics.exchange_id:
                 raise topics.lost_exchange()
-            self.scatter.gate.restore(saved["gate"])
+            self.scatter.gate.restore(saved)
 
     def save(self) -> dict[str, Any]:
-        return {"topic_id": self._topics.exchange_id, "gate": self.scatter.gate.save(), "gather": self.gather.save()}
+        return {"topic_id": self._topics.exchange_id, **self.scatter.gate.save(), "gather": self.gather.save()}
 
     def send(self, transactions: Transactions) -> None:
         for partition, parcel in self.scatter.take_parcels():

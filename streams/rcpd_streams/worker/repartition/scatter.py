@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from xxhash import xxh3_64_intdigest
 
-from rcpd.tracking.blocks import BLOCK_BYTES
+from rcpd.state.blocks import BLOCK_BYTES
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.timing.clock import NEVER
 from rcpd.tracking.timing.gate import Gate

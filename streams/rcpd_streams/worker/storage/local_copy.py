@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
-from rcpd.tracking.blocks import DamagedStateError
+from rcpd.state.blocks import DamagedStateError
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.worker.faust_patches.store import Store
 

@@ -7,21 +7,25 @@ from typing import Any, NamedTuple
 
 from faust.types import TP
 
-from rcpd.tracking.blocks import Block, Blocks, DamagedStateError
+from rcpd.state.blocks import Block, Blocks, DamagedStateError
 from rcpd.tracking.totals.tracker import new_tracker
 from rcpd.tracking.tracker import Tracker
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.kafka.offsets import GroupOffsets, first_offset
 from rcpd_streams.worker.faust_patches.feed import Feed
 from rcpd_streams.worker.storage.local_copy import LocalCopy
-from rcpd_streams.worker.storage.rows import CLAIM_KEY, HEAD_KEY, Head, from_row
-from rcpd_streams.worker.storage.transactions import OwnershipLostError, Transactions
+from rcpd_streams.worker.storage.rows import CLAIM_KEY, HEAD_KEY, Head, format_of, from_row
+from rcpd_streams.worker.storage.writer import CheckpointWriter
 from rcpd_streams.worker.topics import Topics, lost_changelog, recreated_input, reset_advice
 
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.1
 _ROWS_AT_ONCE = 64
+
+
+class ReassignedError(Exception):
+    """The partition went to another worker during its recovery."""
 
 
 class Recovered(NamedTuple):
@@ -45,16 +49,16 @@ def copy_changelog(feed: Feed, changelog: TP, copy: LocalCopy, before: float = f
 
 
 class Recovery:
-    def __init__(self, topics: Topics, partition: int, feed: Feed, copy: LocalCopy, transactions: Transactions) -> None:
+    def __init__(self, topics: Topics, partition: int, feed: Feed, copy: LocalCopy, writer: CheckpointWriter) -> None:
         self._topics = topics
         self._config = topics.config
         self._partition = partition
         self._feed = feed
         self._copy = copy
-        self._transactions = transactions
+        self._writer = writer
 
     def run(self, still_wanted: Callable[[], bool]) -> Recovered:
-        self._transactions.fence()
+        self._writer.fence()
         try:
             return self._recover(still_wanted)
         except DamagedStateError as damage:
@@ -73,33 +77,34 @@ class Recovery:
         changelog = TP(self._config.changelog_topic, self._partition)
         while self._copy.next_offset < end:
             if not still_wanted():
-                raise OwnershipLostError("it was reassigned during recovery")
+                raise ReassignedError("it was reassigned during recovery")
             copy_changelog(self._feed, changelog, self._copy, end)
         self._feed.drop(changelog)
         return self._load()
 
     def _claim(self) -> int:
         """Commit one small row. All that earlier owners committed lies before it, so it marks the end of recovery."""
-        self._transactions.begin()
-        self._transactions.send_row(CLAIM_KEY, b"")
-        return self._transactions.commit()
+        self._writer.begin()
+        self._writer.send_row(CLAIM_KEY, b"")
+        self._writer.commit()
+        return self._writer.changelog_end
 
     def _load(self) -> Recovered:
         config = self._config
         tracker = new_tracker(config.settings)
         blocks = Blocks(tracker)
-        if (block := self._read(HEAD_KEY)) is None:
+        if (row := self._copy.read(HEAD_KEY)) is None:
             with closing(GroupOffsets(config.cluster, config.app_id)) as offsets:
                 if offsets.read(config.input_topic, [self._partition]) != [None]:
                     raise lost_changelog(config)
             return Recovered(tracker, blocks, first_offset(config.cluster, config.input_topic, self._partition))
-        head = Head.from_block(block)
+        head = Head.from_block(from_row(row))
         if head.input_id != self._topics.input_id:
             raise recreated_input(config)
         if head.settings is not None:
             self._check_settings(head.settings)
         if head.tracker is not None:
-            blocks.restore(head.tracker, self._read)
+            blocks.restore(head.tracker, self._read, format_of(row))
         return Recovered(tracker, blocks, head.next_offset, head.exchange)
 
     def _read(self, key: str) -> Block | None:

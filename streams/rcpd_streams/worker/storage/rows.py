@@ -5,10 +5,10 @@ from typing import Any
 
 import orjson
 
-from rcpd.tracking.blocks import Block, DamagedStateError
+from rcpd.state.blocks import Block, DamagedStateError
+from rcpd.state.formats import FORMAT
 from rcpd_streams.common.errors import UserError
 
-FORMAT = 1
 HEAD_KEY = "head"
 CLAIM_KEY = "claim"
 
@@ -38,7 +38,7 @@ def to_row(block: Block) -> bytes:
     return b"".join([FORMAT.to_bytes(), block])
 
 
-def from_row(row: bytes) -> memoryview:
+def format_of(row: bytes) -> int:
     if not row or not row[0]:
         raise DamagedStateError("a row has no format version")
     if row[0] > FORMAT:
@@ -46,4 +46,9 @@ def from_row(row: bytes) -> memoryview:
             f"the stored state has format {row[0]}, and this rcpd reads up to format {FORMAT}: "
             "upgrade this worker to the release that wrote it"
         )
+    return row[0]
+
+
+def from_row(row: bytes) -> memoryview:
+    format_of(row)
     return memoryview(row)[1:]

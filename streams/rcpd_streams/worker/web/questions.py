@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from rcpd.rfc3339 import format_time
+from rcpd.tracking.report import report_on
 from rcpd.tracking.tracker import Tracker
 from rcpd.tracking.videos.history import LATEST_CHANGES, RECENT_INTERVALS
-from rcpd.tracking.report import report_on
 from rcpd_streams.output.change_points import to_message
 
 Question = Callable[[Tracker], Any]

@@ -126,7 +126,7 @@ def test_without_a_views_column_each_row_is_one_view_and_the_user_is_told(read):
         ("clip,timestamp,views\na,1,1", "no column is named video_id: line 1 has clip, timestamp, views"),
         ("video_id,timestamp,views,Views\na,1,1,1", "'views' and 'Views' could each be"),
         ('[{"video_id": "a"}]', "one JSON document"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        pytest.param(gzip.compress(CLEAN.encode())[:-9], "cut short", id="gzip without its end"),
         (b"PAR1\0\0", "Parquet data is cut short"),
         (b"PK\3\4", "no whole xlsx"),
     ],

@@ -6,9 +6,9 @@ import pytest
 
 from benchmarks.harness.traffic import FAR_FUTURE_MS, MINUTE_MS, START_MS, as_views, shifting_rows
 from rcpd import Adaptive
+from rcpd.tracking.report import report_on
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.totals.tracker import new_tracker
-from rcpd.tracking.report import report_on
 from rcpd_streams.worker.repartition import scatter as scatter_module
 from rcpd_streams.worker.repartition.gather import Gather
 from rcpd_streams.worker.repartition.parcels import pack, unpack

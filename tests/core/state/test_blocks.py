@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.harness.traffic import FAR_FUTURE_MS, MINUTE_MS, START_MS, as_views, shifting_rows
 from rcpd import Adaptive, Paper
-from rcpd.tracking.blocks import Blocks, DamagedStateError
+from rcpd.state.blocks import Blocks, DamagedStateError
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.tracker import Tracker
 from rcpd.tracking.videos.history import RECENT_INTERVALS
@@ -75,7 +75,11 @@ def test_blocks_of_the_longest_ids_fit_in_a_kafka_message():
 
 
 @pytest.mark.parametrize("key", ["open/0", "detectors/1", "ids/2"])
-@pytest.mark.parametrize("harm", [lambda _: None, lambda block: block[:-1], lambda block: b"\xfe" + block[1:]])
+@pytest.mark.parametrize(
+    "harm",
+    [lambda _: None, lambda block: block[:-1], lambda block: b"\xfe" + block[1:]],
+    ids=["missing", "cut", "altered"],
+)
 def test_a_missing_or_altered_block_is_noticed(key, harm):
     tracker, _, store = crowded()
     store[key] = harm(store[key])

@@ -1,0 +1,23 @@
+"""The one interface through which a part of the state is saved and restored."""
+
+from typing import Any, NamedTuple, Protocol
+
+IDS_PER_BLOCK = 512  # so that a block of the longest IDs stays under Kafka's 1 MB
+
+# By name: one-dimensional arrays, one `Ids`, and JSON values. Names are unique across the parts, and are stored.
+State = dict[str, Any]
+
+
+class Ids(NamedTuple):
+    """Encoding a million IDs is slow, so their owner says which blocks changed. Whoever stores them clears that."""
+
+    by_slot: list[str]
+    changed_blocks: set[int]
+
+
+class Part(Protocol):
+    def save(self) -> State:
+        """Nothing is copied, so use it before the part moves on."""
+
+    def restore(self, state: State) -> None:
+        """Take this part's own names from a state of the present format."""
