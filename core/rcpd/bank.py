@@ -6,10 +6,13 @@ import numpy as np
 import orjson
 from numpy.typing import ArrayLike
 
-from rcpd.engine import Alarms
+from rcpd.engine import ALARM, Alarms
 from rcpd.preset import Preset
 from rcpd.presets import DEFAULT_PRESET, PRESETS, engine_for
-from rcpd.state.formats import FORMAT
+from rcpd.state.formats import FORMAT, stored_types, upgrade, upgrade_identity
+
+# Programs unpack these by position, so no field may be added.
+_BRIEF_ALARM = np.dtype(ALARM.descr[:7])
 
 
 class DetectorBank:
@@ -40,12 +43,13 @@ class DetectorBank:
         self._everyone = np.ones(size, np.bool_)
         self.interval = interval
 
-    def advance(self, counts: ArrayLike, active: ArrayLike | None = None) -> Alarms:
+    def advance(self, counts: ArrayLike, active: ArrayLike | None = None, *, detailed: bool = False) -> Alarms:
         """Feed one interval: `counts` is (size,) or (size, dimensions). Series that are not `active` skip it.
 
         Returns a structured array with one element an alarm, and the fields `series`, `direction` (1 or -1),
         `duration` (intervals since the change began, this one included), `mean_before`, `mean_after`, `statistic` and
-        `threshold`. Bad input raises ValueError and changes nothing.
+        `threshold`. With `detailed`, it also has `kind` (0 for a shift, 2 for a surge, 3 for a drift) and `views_now`.
+        Bad input raises ValueError and changes nothing.
         """
         size, dimensions = len(self._rows), self._preset.dimensions
         table = np.ascontiguousarray(counts, np.float64)
@@ -59,7 +63,7 @@ class DetectorBank:
         table = table.reshape(size, dimensions)
         alarms = self._engine.advance(self._rows, table, mask, self.interval)
         self.interval += 1
-        return alarms
+        return alarms if detailed else alarms[list(_BRIEF_ALARM.names or ())].astype(_BRIEF_ALARM)
 
     def save(self) -> bytes:
         """The whole state, for `load`."""
@@ -74,13 +78,14 @@ class DetectorBank:
             version = header["format"]
         except (ValueError, TypeError, KeyError):
             raise ValueError("these bytes are not a saved detector state") from None
-        if version != FORMAT:
-            raise ValueError(f"the state has format {version}, and this rcpd reads format {FORMAT}: upgrade rcpd")
-        if header["settings"] != self._settings():
-            raise ValueError(f"the state was saved with {header['settings']}, not {self._settings()}")
-        if len(rows) != self._rows.nbytes:
-            raise ValueError(f"the state is damaged: it has {len(rows)} bytes of rows, not {self._rows.nbytes}")
-        self._rows.view(np.uint8)[:] = np.frombuffer(rows, np.uint8)
+        if version not in range(1, FORMAT + 1):
+            raise ValueError(f"the state has format {version}, and this rcpd reads up to format {FORMAT}: upgrade rcpd")
+        if (settings := upgrade_identity(header["settings"], version)) != self._settings():
+            raise ValueError(f"the state was saved with {settings}, not {self._settings()}")
+        row_type = stored_types({"detectors": self._rows.dtype}, version)["detectors"]
+        if len(rows) != (size := len(self._rows) * row_type.itemsize):
+            raise ValueError(f"the state is damaged: it has {len(rows)} bytes of rows, not {size}")
+        self._rows = upgrade({"detectors": np.frombuffer(bytearray(rows), row_type)}, version)["detectors"]
         self.interval = header["interval"]
 
     def _settings(self) -> dict[str, object]:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from rcpd.engine import Alarms
+from rcpd.engine import KINDS, Alarms
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,6 +18,8 @@ class ChangePoint:
     mean_after: float
     statistic: float
     threshold: float
+    kind: str = "shift"  # or new, surge or drift
+    views_now: float | None = None  # mean_after at this point of the daily and weekly cycles
 
     @property
     def relative_change(self) -> float | None:
@@ -32,7 +34,8 @@ def relative_change(before: float, after: float) -> float | None:
 
 def change_points(alarms: Alarms, interval: int) -> list[tuple[int, ChangePoint]]:
     """Each alarm of one interval as (its series, its change point)."""
-    return [
-        (series, ChangePoint("up" if direction > 0 else "down", interval, interval + 1 - duration, *figures))
-        for series, direction, duration, *figures in alarms.tolist()
-    ]
+    found = []
+    for series, sign, duration, before, after, statistic, threshold, kind, views_now in alarms.tolist():
+        figures = (before, after, statistic, threshold, KINDS[kind], views_now)
+        found.append((series, ChangePoint("up" if sign > 0 else "down", interval, interval + 1 - duration, *figures)))
+    return found

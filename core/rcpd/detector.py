@@ -22,7 +22,7 @@ class Detector:
     def update(self, count: ArrayLike) -> ChangePoint | None:
         """Feed the next interval's count, or one count for each dimension. Returns the change that it reveals."""
         interval = self._bank.interval
-        found = change_points(self._bank.advance([count]), interval)  # type: ignore[arg-type]
+        found = change_points(self._bank.advance([count], detailed=True), interval)  # type: ignore[arg-type]
         return found[0][1] if found else None
 
     def save(self) -> bytes:

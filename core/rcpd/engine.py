@@ -11,6 +11,9 @@ from rcpd.preset import Preset
 Rows = NDArray[np.void]
 Alarms = NDArray[np.void]
 
+KINDS = ("shift", "new", "surge", "drift")  # stored by their places
+SHIFT, NEW, SURGE, DRIFT = range(len(KINDS))
+
 ALARM = np.dtype(
     [
         ("series", np.int64),  # the row that fired
@@ -20,6 +23,8 @@ ALARM = np.dtype(
         ("mean_after", np.float64),
         ("statistic", np.float64),
         ("threshold", np.float64),
+        ("kind", np.int64),  # a place in KINDS
+        ("views_now", np.float64),  # mean_after at this point of the cycles
     ]
 )
 
@@ -34,11 +39,7 @@ class Engine(ABC):
     def __init__(self, preset: Preset, row_type: np.dtype[np.void], layout: dict[str, Any]) -> None:
         """`layout` has the parameters, as JSON values, that give stored rows their meaning. The others may change."""
         self.row_type = row_type
-        self.identity = {
-            "preset": preset.name,
-            "dimensions": preset.dimensions,
-            "row_bytes": row_type.itemsize,
-        } | layout
+        self.identity = {"preset": preset.name, "dimensions": preset.dimensions} | layout
 
     @abstractmethod
     def advance(self, rows: Rows, counts: NDArray[np.float64], active: NDArray[np.bool_], interval: int) -> Alarms:
@@ -47,6 +48,10 @@ class Engine(ABC):
         rows and active are (series,), and counts is (series, dimensions), finite, with views first. interval counts
         from the epoch, and jumps ahead after a gap in the data. Every number in an alarm is finite.
         """
+
+    @abstractmethod
+    def mark_new(self, rows: Rows, slots: NDArray[np.int64]) -> None:
+        """Say of these rows, which have seen nothing, that their series had no views before the next count."""
 
     @abstractmethod
     def describe(self, row: np.void) -> tuple[str, float | None]:

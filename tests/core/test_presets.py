@@ -8,6 +8,7 @@ import pytest
 
 from rcpd import Adaptive, Detector, DetectorBank, Paper
 from rcpd.change_point import change_points
+from rcpd.state.formats import FORMAT
 
 PRESETS = [Adaptive(), Paper(), Adaptive(dimensions=2), Paper(dimensions=2)]
 every_preset = pytest.mark.parametrize("preset", PRESETS, ids=lambda preset: f"{preset.name}-{preset.dimensions}d")
@@ -21,7 +22,7 @@ def traffic(preset, series=12, intervals=500):
 
 
 def feed(bank, counts):
-    return [found for row in counts for found in change_points(bank.advance(row), bank.interval - 1)]
+    return [found for row in counts for found in change_points(bank.advance(row, detailed=True), bank.interval - 1)]
 
 
 def test_importing_and_making_a_preset_loads_neither_numba_nor_scipy():
@@ -101,7 +102,7 @@ def test_a_bad_count_is_refused_and_blinds_nothing(bad):
         (Detector(Paper()).save(), "saved with"),
         (Detector(interval_seconds=5).save(), "saved with"),
         (Detector().save()[:-1], "damaged"),
-        (Detector().save().replace(b'"format":1', b'"format":2'), "upgrade"),
+        (Detector().save().replace(b'"format":%d' % FORMAT, b'"format":%d' % (FORMAT + 1)), "upgrade"),
         (b"\x80\x04pickle", "not a saved"),
     ],
     ids=["preset", "interval", "cut", "newer", "foreign"],

@@ -18,9 +18,10 @@ PHASE = np.dtype(
         ("closes_slot", np.int64),
         ("waves", np.float64, (2 * HARMONICS,)),  # each harmonic's cosine and sine at this interval
         ("weights", np.float64, (2 * HARMONICS,)),  # what a step between two slots adds to each coefficient
+        ("steps", np.float64, (2 * HARMONICS,)),  # what each coefficient adds to that step
     ]
 )
-_PACKED = struct.Struct(f"2q{4 * HARMONICS}d")
+_PACKED = struct.Struct(f"2q{6 * HARMONICS}d")
 
 
 def phases(interval: int, interval_seconds: float) -> NDArray[np.void]:
@@ -32,25 +33,24 @@ def phases(interval: int, interval_seconds: float) -> NDArray[np.void]:
 def _phase(interval: int, interval_seconds: float, period_seconds: int, slot_seconds: int) -> bytes:
     slots, slot_length, gains = _cycle(interval_seconds, period_seconds, slot_seconds)
     angle = 2 * math.pi * (interval * interval_seconds % period_seconds) / period_seconds
-    waves, weights = [0.0] * (2 * HARMONICS), [0.0] * (2 * HARMONICS)
-    for harmonic, gain in enumerate(gains, 1):
-        wave = cmath.exp(1j * harmonic * angle)
-        weight = wave * gain
-        pair = slice(2 * harmonic - 2, 2 * harmonic)
-        waves[pair], weights[pair] = (wave.real, wave.imag), (weight.real, weight.imag)
-    return _PACKED.pack(slots if slots > 1 else 0, (interval + 1) % slot_length == 0, *waves, *weights)
+    waves = [cmath.exp(1j * harmonic * angle) for harmonic in range(1, HARMONICS + 1)]
+    terms = [wave * gain for row in gains for wave, gain in zip(waves, row, strict=True)]
+    parts = (part for term in terms for part in (term.real, term.imag))
+    return _PACKED.pack(slots if slots > 1 else 0, (interval + 1) % slot_length == 0, *parts)
 
 
 @lru_cache
-def _cycle(interval_seconds: float, period_seconds: int, slot_seconds: int) -> tuple[int, int, list[complex]]:
-    """The slots in a period, the intervals in a slot, and what turns each harmonic's wave into its weight."""
+def _cycle(interval_seconds: float, period_seconds: int, slot_seconds: int) -> tuple[int, int, list[list[complex]]]:
+    """The slots in a period, the intervals in a slot, and what turns each harmonic into its wave, weight and step."""
     slot_length = max(1, round(slot_seconds / interval_seconds))
     slots = round(period_seconds / (slot_length * interval_seconds))
     turn = 2 * math.pi * interval_seconds / period_seconds
-    gains = []
-    for harmonic in range(1, min(HARMONICS, slots // 2) + 1):
+    waves, weights, steps = ([0j] * HARMONICS for _ in range(3))
+    for place, harmonic in enumerate(range(1, min(HARMONICS, slots // 2) + 1)):
         to_mid_slot = cmath.exp(-0.5j * harmonic * turn * (slot_length - 1))
+        over_a_slot = cmath.exp(1j * harmonic * turn * slot_length)
+        waves[place] = 1
         # Summation by parts turns the Fourier sum over levels into one over steps, in which a steady trend cancels.
-        gain = to_mid_slot / (1 - cmath.exp(1j * harmonic * turn * slot_length))
-        gains.append(gain * (1 if 2 * harmonic == slots else 2) / slots)
-    return slots, slot_length, gains
+        weights[place] = to_mid_slot / (1 - over_a_slot) * (1 if 2 * harmonic == slots else 2) / slots
+        steps[place] = to_mid_slot * (1 - 1 / over_a_slot)
+    return slots, slot_length, [waves, weights, steps]

@@ -11,43 +11,59 @@ Record: TypeAlias = Any
 HARMONICS = 3
 # A new series is monitored after this many intervals.
 TRAINING_LENGTH = 10
-# Level and noise are averages over about this many intervals.
-MEMORY = 128
-# A level below this many views an interval is silence.
-LEAST_LEVEL = 0.01
+# Views come in clumps, as of one viewer or one page, so few of them scatter more than their number says.
+CLUMP = 15.0
+# No change by less than this many views an interval is reported.
+LEAST_VIEWS = 0.5
+MOST_AGE = 2**16 - 1
 
 # The intervals since the evidence for a change one way was last zero.
-_RUN = np.dtype([("evidence", "<f4"), ("length", "<f4"), ("mean", "<f4"), ("level_before", "<f4")])
+_RUN = np.dtype([("evidence", "<f4"), ("mean", "<f4"), ("level_before", "<f4"), ("length", "<u2")])
 
 # One dimension of a series.
 TRACK = np.dtype(
     [
-        ("level", "<f4"),
-        ("lowest", "<f4"),  # how far the level may be refined without an alarm
-        ("highest", "<f4"),
+        ("level", "<f4"),  # the mean since the last alarm
+        ("told", "<f4"),  # that alarm's mean_after, or before any alarm the level that the series began with
         ("last", "<f4"),  # the two counts before this one
         ("second_last", "<f4"),
-        ("jitter", "<f4"),  # the variance of one count, in units of typical noise
-        ("wander", "<f4"),  # the long-run variance, in the same units
-        ("smoothed", "<f4"),  # a moving average of residuals, from which wander is learned
+        ("jitter", "<f4"),  # how far neighbouring counts differ beyond Poisson's noise
+        ("jitter_weight", "<f4"),
+        ("wander", "<f4"),  # the same for two blocks of counts, times the length of a block
+        ("wander_weight", "<f4"),
+        ("inner", "<f4"),  # the sums so far of the two blocks that are being compared
+        ("outer", "<f4"),
+        ("spikes", "<f4"),  # recent leaps that ended before they were a surge
+        ("burst", "<f4"),  # how many more intervals a leap must last, because recent ones did not
+        ("reversals", "<f4"),  # recent alarms that undid the one before
         ("rise", _RUN),
         ("fall", _RUN),
-        ("age", "u1"),  # intervals seen, and intervals in the level; both stop at MEMORY
-        ("level_age", "u1"),
-        ("last_direction", "<i2"),  # of the last alarm, or 0
+        ("age", "<u2"),  # intervals since the last alarm, or since the start
+        ("block_place", "<u2"),
+        ("leap", "i1"),  # the counts in a row that were far above the level, or minus those far below
+        ("last_direction", "i1"),  # of the last alarm, or 0
+        ("is_new", "?"),  # the series is known to have had no views before its first count
+        ("crept", "?"),  # the counts were already half way when the latest run began
     ]
 )
 
-# A shape is the cosine and sine coefficients of the log of the views over one period.
+# A shape is the cosine and sine coefficients of the log of the views over one period. A step is the change in that
+# log from one slot to the next.
 CYCLE = np.dtype(
     [
-        ("shape", "<f4", (2 * HARMONICS,)),  # the one in use
-        ("previous", "<f4", (2 * HARMONICS,)),  # as measured in the last whole period
+        ("shape", "<f4", (2 * HARMONICS,)),  # the mean of the last periods
         ("current", "<f4", (2 * HARMONICS,)),  # as measured so far in this one
         ("offset", "<f4"),  # makes the shape's factors average 1
+        ("trust", "<f4"),  # the share of the shape that is used
         ("slot_views", "<f4"),
         ("last_slot", "<f4"),  # the log of the views in the slot before
-        ("slots", "<i4"),
+        ("foreseen_square", "<f4"),  # means over the checks: of the square of the step that the shape foresaw,
+        ("seen_square", "<f4"),  # of the one that came,
+        ("product", "<f4"),  # and of their product
+        ("checks", "u1"),
+        ("slots", "u1"),
+        ("periods", "u1"),
+        ("switched", "?"),  # traffic went on or off in this period
     ]
 )
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.engine import ALARM, Alarms, Engine, Rows
+from rcpd.engine import ALARM, SHIFT, Alarms, Engine, Rows
 from rcpd.paper.critical_values import critical_value
 from rcpd.paper.preset import Paper
 from rcpd.paper.state import COLLECTING, MONITORING, Settings, row_type
@@ -16,6 +16,9 @@ class PaperEngine(Engine):
         layout = {"history": int(preset.history), "statistic": preset.statistic}
         super().__init__(preset, row_type(preset.dimensions, preset.history), layout)
         self._preset = preset
+
+    def mark_new(self, rows: Rows, slots: NDArray[np.int64]) -> None:
+        """The paper trains on a new series as on any other."""
 
     def describe(self, row: np.void) -> tuple[str, float | None]:
         phase = row["progress"]["phase"]
@@ -29,7 +32,9 @@ class PaperEngine(Engine):
         alarms = np.empty(len(rows), ALARM)
         state = rows["progress"], rows["level"], rows["whitener"], rows["excess"], rows["history"]
         fired = advance(*state, counts, active, self._settings, alarms)
-        return alarms[:fired].copy()
+        alarms = alarms[:fired].copy()
+        alarms["kind"], alarms["views_now"] = SHIFT, alarms["mean_after"]
+        return alarms
 
     @cached_property
     def _settings(self) -> Settings:

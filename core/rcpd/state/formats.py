@@ -3,11 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from rcpd.state.part import State
-
-Types = dict[str, np.dtype[Any]]
+from rcpd.state import format_1
+from rcpd.state.part import State, Types
 
 
 class _Step(NamedTuple):
@@ -15,9 +12,10 @@ class _Step(NamedTuple):
 
     older_types: Callable[[Types], Types]  # the arrays' types before the step, given those after it
     upgrade: Callable[[State], State]
+    upgrade_identity: Callable[[dict[str, Any]], dict[str, Any]]
 
 
-_STEPS: list[_Step] = []  # the first is from format 1
+_STEPS = [_Step(format_1.older_types, format_1.upgrade, format_1.upgrade_identity)]
 FORMAT = len(_STEPS) + 1
 
 
@@ -29,6 +27,14 @@ def stored_types(types: Types, version: int) -> Types:
 
 
 def upgrade(state: State, version: int) -> State:
+    """`state` is a tracker's, or the detectors alone."""
     for step in _STEPS[version - 1 :]:
         state = step.upgrade(state)
     return state
+
+
+def upgrade_identity(identity: dict[str, Any], version: int) -> dict[str, Any]:
+    """The settings that a state was stored with, as they are named now."""
+    for step in _STEPS[version - 1 :]:
+        identity = step.upgrade_identity(identity)
+    return identity

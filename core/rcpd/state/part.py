@@ -2,10 +2,13 @@
 
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 IDS_PER_BLOCK = 512  # so that a block of the longest IDs stays under Kafka's 1 MB
 
 # By name: one-dimensional arrays, one `Ids`, and JSON values. Names are unique across the parts, and are stored.
 State = dict[str, Any]
+Types = dict[str, np.dtype[Any]]  # of a state's arrays
 
 
 class Ids(NamedTuple):

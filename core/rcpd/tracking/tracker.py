@@ -164,7 +164,7 @@ class Tracker:
 
     def _report(self, alarms: Alarms, interval: int) -> None:
         if len(alarms):
-            for mean in ("mean_before", "mean_after"):
+            for mean in ("mean_before", "mean_after", "views_now"):
                 alarms[mean] /= self.settings.sample_rate
             self.change_log.add(found := change_points(alarms, interval))
             self.changes += self.named(found)

@@ -26,4 +26,6 @@ def to_message(change: VideoChange) -> dict[str, Any]:
         "interval_seconds": interval_ms / 1000 if interval_ms % 1000 else interval_ms // 1000,
         "statistic": point.statistic,
         "threshold": point.threshold,
+        "kind": point.kind,
+        "views_now": point.views_now,
     }

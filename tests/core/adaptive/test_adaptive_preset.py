@@ -41,7 +41,7 @@ def test_any_counts_give_finite_alarms_that_agree_with_their_direction(interval_
     assert np.isfinite(np.array(alarms.tolist())).all()
     assert (np.sign(alarms["mean_after"] - alarms["mean_before"]) == alarms["direction"]).all()
     assert (alarms["duration"] >= 1).all()
-    assert all(np.isfinite(rows["tracks"][name]).all() for name in ("level", "jitter", "wander", "smoothed"))
+    assert all(np.isfinite(rows["tracks"][name]).all() for name in ("level", "told", "jitter", "wander", "inner"))
 
 
 def test_rows_end_bit_for_bit_the_same_however_they_are_batched():

@@ -57,3 +57,16 @@ def test_the_cycle_keeps_its_phase_over_an_outage():
         fired = bank.advance(counts[interval])
         alarms += len(fired) * (interval >= 6 * 96)
     assert alarms == 0
+
+
+def test_views_now_follow_the_hour_and_the_mean_does_not():
+    rate, start = daily_rate(8, 900), (6 * 24 + 6) * 4
+    rate[start:] *= 10
+    found = [changes[-1] for changes in detect(noisy(rate), 900)]
+    assert np.median([change.views_now for change in found]) == pytest.approx(rate[start + 1], rel=0.1)
+    assert np.median([change.views_now / change.mean_after for change in found]) > 1.5
+
+
+def test_a_cycle_that_has_ended_is_soon_no_longer_used():
+    rate = np.concatenate([daily_rate(6, 900), np.full(10 * 96, 580)])
+    assert share_with(detect(noisy(rate), 900), since=12 * 96) >= 0.9

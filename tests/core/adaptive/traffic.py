@@ -25,7 +25,7 @@ def detect(counts, interval_seconds=60, **knobs):
     bank = DetectorBank(Adaptive(**knobs), counts.shape[1], interval_seconds)
     found = [[] for _ in range(counts.shape[1])]
     for interval, row in enumerate(counts):
-        for video, change in change_points(bank.advance(row), interval):
+        for video, change in change_points(bank.advance(row, detailed=True), interval):
             found[video].append(change)
     return found
 

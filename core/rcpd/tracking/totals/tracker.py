@@ -14,9 +14,11 @@ from rcpd.tracking.timing.gate import Gate
 from rcpd.tracking.totals.counter import Counter, Totals, counter_type
 from rcpd.tracking.tracker import Tracker
 from rcpd.tracking.videos.history import RECENT_INTERVALS
+from rcpd.tracking.videos.series import WATCHED_INTERVALS
 from rcpd.tracking.views import Rejection, Views
 
 _TRUST_ALL_MS = 2**61
+_YOUNG_INTERVALS = 10
 _MOST_UNFED = 200_000  # a reading after a long gap completes many intervals
 
 _Completed = tuple[int, int, Totals]  # the interval, the slot and the counts
@@ -33,13 +35,14 @@ class TotalsTracker(Tracker):
         super().__init__(settings)
         self.gate = Gate(settings, grace_ms=settings.forget_after * settings.interval_ms)
         self.counters = np.zeros(0, counter_type(settings.preset.dimensions))
+        self._began_ms: int | None = None
 
     def save(self) -> State:
-        return super().save() | {"counters": self.counters}
+        return super().save() | {"counters": self.counters, "began_ms": self._began_ms}
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        self.counters = state["counters"]
+        self.counters, self._began_ms = state["counters"], state["began_ms"]
 
     def add_ordered(self, views: Views, closed_before: int) -> list[Rejection]:
         return self.add(views, _TRUST_ALL_MS)
@@ -68,10 +71,13 @@ class TotalsTracker(Tracker):
         for place, slot, time_ms, totals in zip(*columns, strict=True):
             if (counter := counters.get(slot)) is None:
                 counters[slot] = Counter.start(time_ms, totals)
+                self._began_ms = time_ms if self._began_ms is None else self._began_ms
             elif time_ms <= counter.last_read_ms():
                 detail = f"{format_time(time_ms)} is not after the reading at {format_time(counter.last_read_ms())}"
                 rejections.append(Rejection(place, "late", detail))
             else:
+                if counter.time_ms == counter.started_ms and self._is_new(counter, time_ms, totals[0]):
+                    self.settings.engine.mark_new(self.series.rows, np.array([slot]))
                 completed += [
                     (at, slot, counts) for at, counts in counter.read(time_ms, totals, self.settings.interval_ms)
                 ]
@@ -80,6 +86,14 @@ class TotalsTracker(Tracker):
         self._feed(completed)
         self.counters[list(counters)] = list(map(attrgetter(*self.counters.dtype.names or ()), counters.values()))
         return rejections
+
+    def _is_new(self, counter: Counter, time_ms: int, total: float) -> bool:
+        """Polling may begin at any age, so its first two readings must also show that the video was young."""
+        interval_ms = self.settings.interval_ms
+        if counter.started_ms < (self._began_ms or 0) + WATCHED_INTERVALS * interval_ms:
+            return False
+        gain_per_interval = (total - counter.totals[0]) * interval_ms / (time_ms - counter.time_ms)
+        return counter.totals[0] <= _YOUNG_INTERVALS * gain_per_interval
 
     def _feed(self, completed: list[_Completed]) -> None:
         """Empties the list."""

@@ -1,11 +1,13 @@
 """What is kept only to be looked at: each video's recent counts, and the latest changes."""
 
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.change_point import ChangePoint
+from rcpd.engine import KINDS
 from rcpd.state.part import State
 from rcpd.tracking.timing.clock import NEVER
 from rcpd.tracking.videos.catalogue import NO_SLOT
@@ -16,7 +18,7 @@ _NUMBERS = {  # in ChangePoint's order
     **dict.fromkeys(["detected_index", "changed_index"], "<i8"),
     **dict.fromkeys(["mean_before", "mean_after", "statistic", "threshold"], "<f8"),
 }
-_CHANGE = np.dtype([("slot", "<i4"), ("up", "?"), *_NUMBERS.items()])
+_CHANGE = np.dtype([("slot", "<i4"), ("up", "?"), *_NUMBERS.items(), ("kind", "u1"), ("views_now", "<f8")])
 _numbers = attrgetter(*_NUMBERS)
 
 
@@ -67,7 +69,10 @@ class ChangeLog:
     def add(self, found: list[tuple[int, ChangePoint]]) -> None:
         length = len(self.entries)
         self.entries.resize(length + len(found), refcheck=False)
-        self.entries[length:] = [(slot, point.direction == "up", *_numbers(point)) for slot, point in found]
+        self.entries[length:] = [
+            (slot, point.direction == "up", *_numbers(point), KINDS.index(point.kind), point.views_now)
+            for slot, point in found
+        ]
         if len(self.entries) > 2 * self._pruned_length + LATEST_CHANGES:
             detected = self.entries["detected_index"]
             kept = detected > detected.max() - RECENT_INTERVALS
@@ -97,4 +102,10 @@ class ChangeLog:
         return np.asarray(places[::-1][firsts[slots != NO_SLOT]])
 
     def _points(self, places: NDArray[np.intp]) -> list[tuple[int, ChangePoint]]:
-        return [(slot, ChangePoint("up" if up else "down", *rest)) for slot, up, *rest in self.entries[places].tolist()]
+        return [(entry[0], _point(*entry[1:])) for entry in self.entries[places].tolist()]
+
+
+def _point(up: bool, *fields: Any) -> ChangePoint:
+    detected, changed, before, after, statistic, threshold, kind, views_now = fields
+    figures = (before, after, statistic, threshold, KINDS[kind], views_now)
+    return ChangePoint("up" if up else "down", detected, changed, *figures)

@@ -10,6 +10,8 @@ from rcpd.state.part import State
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.videos.forgotten import Forgotten
 
+# A video is new if it had no views in this many first intervals. The very first may be a sliver, and show few videos.
+WATCHED_INTERVALS = 2
 _SILENT_HISTORY = 1000  # intervals of zeros that a returning video is taken to have had
 
 
@@ -35,8 +37,7 @@ class Series:
         self.make_room(len(counts))
         self.steps += 1
         viewed = counts.any(axis=1)
-        if len(self.forgotten.ring):
-            self._revive(np.flatnonzero(viewed & (self.last_viewed == 0)), video_ids)
+        self._start(np.flatnonzero(viewed & (self.last_viewed == 0)), video_ids)
         self.last_viewed[viewed] = self.steps
         running = self.last_viewed > 0
         alarms = self._settings.engine.advance(self.rows, counts, running, interval)
@@ -75,11 +76,14 @@ class Series:
             return slots
         return slots.compress((self.last_viewed.take(slots, mode="clip") == 0) | (slots >= len(self.rows)))
 
-    def _revive(self, starting: NDArray[np.int64], video_ids: list[str]) -> None:
-        if len(starting):
-            returning = self.forgotten.holds([video_ids[slot] for slot in starting.tolist()])
+    def _start(self, slots: NDArray[np.int64], video_ids: list[str]) -> None:
+        if len(slots) and len(self.forgotten.ring):
+            returning = self.forgotten.holds([video_ids[slot] for slot in slots.tolist()])
             if returning.any():
-                self._bytes()[starting[returning]] = self._silent_row.view(np.uint8)
+                self._bytes()[slots[returning]] = self._silent_row.view(np.uint8)
+                slots = slots[~returning]
+        if self.steps > WATCHED_INTERVALS:
+            self._settings.engine.mark_new(self.rows, slots)
 
     def _bytes(self) -> NDArray[np.uint8]:
         return self.rows.view(np.uint8).reshape(len(self.rows), -1)

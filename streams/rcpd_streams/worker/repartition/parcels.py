@@ -15,13 +15,14 @@ class Parcel(NamedTuple):
     views: Views
 
 
+_FORMAT = 1  # the last that changed a parcel, so that workers of two releases can pass them during an upgrade
 _DECODER = msgspec.msgpack.Decoder(tuple[int, int, list[str], bytes, bytes])
 
 
 def pack(parcel: Parcel) -> bytes:
     source, closed_before, views = parcel
     arrays = views.times_ms.astype("<i8").tobytes(), views.counts.astype("<f8").tobytes()
-    return to_row(msgspec.msgpack.encode((source, closed_before, list(views.video_ids), *arrays)))
+    return to_row(msgspec.msgpack.encode((source, closed_before, list(views.video_ids), *arrays)), _FORMAT)
 
 
 def unpack(value: bytes, dimensions: int) -> Parcel:

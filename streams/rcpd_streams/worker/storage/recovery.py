@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from faust.types import TP
 
 from rcpd.state.blocks import Block, Blocks, DamagedStateError
+from rcpd.state.formats import upgrade_identity
 from rcpd.tracking.totals.tracker import new_tracker
 from rcpd.tracking.tracker import Tracker
 from rcpd_streams.common.errors import UserError
@@ -102,7 +103,7 @@ class Recovery:
         if head.input_id != self._topics.input_id:
             raise recreated_input(config)
         if head.settings is not None:
-            self._check_settings(head.settings)
+            self._check_settings(upgrade_identity(head.settings, format_of(row)))
         if head.tracker is not None:
             blocks.restore(head.tracker, self._read, format_of(row))
         return Recovered(tracker, blocks, head.next_offset, head.exchange)

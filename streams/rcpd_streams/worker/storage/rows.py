@@ -34,8 +34,8 @@ class Head:
             raise DamagedStateError("its head row is unreadable") from None
 
 
-def to_row(block: Block) -> bytes:
-    return b"".join([FORMAT.to_bytes(), block])
+def to_row(block: Block, version: int = FORMAT) -> bytes:
+    return b"".join([version.to_bytes(), block])
 
 
 def format_of(row: bytes) -> int:

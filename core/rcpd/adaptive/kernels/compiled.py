@@ -14,5 +14,10 @@ def compiled(function: _Function) -> _Function:
 
 
 @compiled
+def clamp(value: float, lowest: float, highest: float) -> float:
+    return min(max(value, lowest), highest)
+
+
+@compiled
 def median(first: float, second: float, third: float) -> float:
     return max(min(first, second), min(max(first, second), third))

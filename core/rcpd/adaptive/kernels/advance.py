@@ -9,9 +9,12 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.adaptive import calendar, compiled, cycle, direction, monitor, noise, state, step, train
-from rcpd.adaptive.direction import backed_threshold, backing
-from rcpd.adaptive.step import step_cycles, step_track
+from rcpd import engine
+from rcpd.adaptive import calendar, state
+from rcpd.adaptive.kernels import boundary, compiled, cycle, direction, leap, monitor, noise, step, train
+from rcpd.adaptive.kernels.direction import backing
+from rcpd.adaptive.kernels.step import step_cycles, step_track
+from rcpd.adaptive.rules import RULES
 from rcpd.engine import ALARM, Alarms
 
 # Two short loops over rows that stay in the processor's cache overlap their waits better than one long loop.
@@ -19,7 +22,7 @@ _BLOCK = 64
 
 
 def _compile() -> Callable[..., int]:
-    parts = (compiled, cycle, direction, monitor, noise, state, step, train)
+    parts = (boundary, compiled, cycle, direction, engine, leap, monitor, noise, state, step, train)
     version = hashlib.sha256("".join(map(inspect.getsource, parts)).encode()).hexdigest()
 
     def advance(
@@ -28,8 +31,7 @@ def _compile() -> Callable[..., int]:
         counts: NDArray[np.float64],
         active: NDArray[np.bool_],
         phases: NDArray[np.void],
-        least_ratio: float,
-        threshold: float,
+        rules: NDArray[np.void],
         alarms: Alarms,
     ) -> int:
         """Fill the start of `alarms`, which has room for every series, and return how many fired."""
@@ -47,15 +49,12 @@ def _compile() -> Callable[..., int]:
                 if not active[series]:
                     continue
                 factor, alarm = factors[series - start], alarms[fired]
-                rise = fall = threshold
+                backed = 0
                 for dimension in range(1, tracks.shape[1]):
                     other = tracks[series, dimension]
-                    step_track(other, counts[series, dimension], factor, least_ratio, threshold, threshold, alarm)
-                    if backing(other) > 0:
-                        rise = backed_threshold(threshold)
-                    elif backing(other) < 0:
-                        fall = backed_threshold(threshold)
-                if step_track(tracks[series, 0], counts[series, 0], factor, least_ratio, rise, fall, alarm):
+                    step_track(other, rules[0], counts[series, dimension], factor, 0, alarm)
+                    backed += backing(other)
+                if step_track(tracks[series, 0], rules[0], counts[series, 0], factor, np.sign(backed), alarm):
                     alarm.series = series
                     fired += 1
         return fired
@@ -67,8 +66,7 @@ def _compile() -> Callable[..., int]:
         numba.types.Array(numba.float64, 2, "A", readonly=True),
         numba.types.Array(numba.boolean, 1, "A", readonly=True),
         numba.from_dtype(calendar.PHASE)[::1],
-        numba.float64,
-        numba.float64,
+        numba.from_dtype(RULES)[::1],
         numba.from_dtype(ALARM)[::1],
     )
     return cast(Callable[..., int], numba.njit(signature, cache=True, nogil=True, error_model="numpy")(advance))
