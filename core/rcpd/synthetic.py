@@ -14,10 +14,13 @@ _STORIES: dict[str, dict[int, float]] = {
     "old-news": {0: 800, 240: 200},
     "niche-hit": {0: 3, 280: 18},
     "taken-down": {0: 300, 330: 0},
+    "premiere": {0: 0, 520: 5000},
+    "slow-burn": {0: 200, 100: 440},
     "climber": {0: 50, 180: 150, 460: 500},
     "evergreen": {0: 400},
     "long-tail": {0: 2},
 }
+_RAMP_LENGTHS = {"slow-burn": 100}  # the intervals that these videos take to reach a new level
 
 
 class TrueChange(NamedTuple):
@@ -35,11 +38,11 @@ class Traffic(NamedTuple):
 
 
 def generate_traffic(seed: int = 0) -> Traffic:
-    """A small catalogue's noisy counts. Most of its videos change level, and some never do.
+    """A small catalogue's noisy counts. Most of its videos change level, one is released late, and some never change.
 
     >>> traffic = generate_traffic()
     >>> traffic.counts.shape, traffic.truth[0]
-    ((600, 8), TrueChange(video_id='goes-viral', interval=160, direction='up', mean_before=120, mean_after=900))
+    ((600, 10), TrueChange(video_id='slow-burn', interval=100, direction='up', mean_before=200, mean_after=440))
     """
     levels = np.zeros((INTERVALS, len(_STORIES)))
     truth = []
@@ -48,6 +51,8 @@ def generate_traffic(seed: int = 0) -> Traffic:
         for start, level in story.items():
             levels[start:, column] = level
             if level != before:
+                if length := _RAMP_LENGTHS.get(video_id):
+                    levels[start : start + length, column] = np.geomspace(before, level, length)
                 truth.append(TrueChange(video_id, start, "up" if level > before else "down", before, level))
             before = level
     random = np.random.default_rng(seed)

@@ -70,7 +70,11 @@ def test_each_sample_has_a_recipe():
 def test_detect_finds_the_jump(rcpd, sample):
     status, out, _ = rcpd("detect", *FILE_RECIPES[sample], "--format", "jsonl")
     assert status == 0
-    assert_is_the_jump(changes := list(map(json.loads, out.splitlines())), sample)
+    changes = list(map(json.loads, out.splitlines()))
+    if sample.endswith("-columns.csv"):  # there the lecture is released three days in
+        release = changes.pop(0)
+        assert (release["video_id"], release["kind"], release["mean_after"]) == ("lecture", "new", 100)
+    assert_is_the_jump(changes, sample)
     validator("change-point").validate(changes[0])
 
 

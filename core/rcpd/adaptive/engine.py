@@ -7,7 +7,7 @@ from rcpd.adaptive.calendar import phases
 from rcpd.adaptive.preset import Adaptive
 from rcpd.adaptive.rules import rules_for
 from rcpd.adaptive.state import TRAINING_LENGTH, row_type
-from rcpd.engine import ALARM, Alarms, Engine, Rows
+from rcpd.engine import ALARM, NEW, Alarms, Engine, Rows
 
 
 class AdaptiveEngine(Engine):
@@ -25,7 +25,7 @@ class AdaptiveEngine(Engine):
         return alarms[:fired].copy()
 
     def mark_new(self, rows: Rows, slots: NDArray[np.int64]) -> None:
-        rows["tracks"]["is_new"][slots, 0] = True
+        rows["tracks"]["last_kind"][slots, 0] = NEW
 
     def describe(self, row: np.void) -> tuple[str, float | None]:
         views = row["tracks"][0]

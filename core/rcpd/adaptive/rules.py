@@ -26,7 +26,7 @@ def _values(preset: Adaptive, seconds: float) -> dict[str, float]:
         "ratio": ratio,
         # An alarm that only corrects what was told must also be this far from the mean since, or else wait.
         "visible_ratio": ratio**0.75,
-        "correction_wait": span(6 * _HOUR, 72),
+        "correction_wait": span(3 * _HOUR, 72),
         # A doubling within ten minutes is news. Within two, it is common.
         "surge_ratio": max(min(2.2 * math.sqrt(max(5 * _MINUTE / seconds, 1)), 5), ratio**1.5),
         "stop_ratio": max(20, ratio**2),
@@ -35,7 +35,7 @@ def _values(preset: Adaptive, seconds: float) -> dict[str, float]:
         "popular": max(10, seconds / (30 * _MINUTE)),
         "noise_memory": span(3 * _DAY, 128, 10_000),
         "block_length": 2 * round(span(_HOUR, 4, MOST_AGE // 4)),
-        # Wander beyond about a tenth of an hour's views is not noise. It is popularity moving, which is the news.
+        # Wander beyond about an eighth of an hour's views is not noise. It is popularity moving, which is the news.
         "most_wander": max(_MINUTE / seconds, 0.04),
         # A change that is undone within this span was a burst, and the next is waited out, for some hours.
         "burst_span": span(20 * _MINUTE, 0, 100),

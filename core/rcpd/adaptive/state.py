@@ -42,7 +42,7 @@ TRACK = np.dtype(
         ("block_place", "<u2"),
         ("leap", "i1"),  # the counts in a row that were far above the level, or minus those far below
         ("last_direction", "i1"),  # of the last alarm, or 0
-        ("is_new", "?"),  # the series is known to have had no views before its first count
+        ("last_kind", "u1"),  # of that alarm; before any, NEW if the series had no views before its first count
         ("crept", "?"),  # the counts were already half way when the latest run began
     ]
 )

@@ -71,10 +71,10 @@ def _fill_tracks(new: NDArray[Any], old: NDArray[Any]) -> None:
         new[run]["length"] = np.minimum(old[run]["length"], 2**16 - 1)
     # Noise was in units of the variance m + 0.05 m². A silent series had learned nothing of it.
     level, seen = np.maximum(old["level"].astype(np.float64), 1), old["age"] > 0
-    for name, weight in (("jitter", _NOISE_WEIGHT), ("wander", 2)):
+    for name in ("jitter", "wander"):
         dispersion = np.maximum(old[name] * (1 + 0.05 * level) - 1, 0) / (level + CLUMP)
         new[name] = dispersion / (2 + dispersion)
-        new[f"{name}_weight"] = seen * np.clip(np.minimum(old["age"], old["level"]), 2, weight)
+        new[f"{name}_weight"] = seen * np.clip(np.minimum(old["age"], old["level"]), 8, _NOISE_WEIGHT)
 
 
 def _fill_cycles(new: NDArray[Any], old: NDArray[Any]) -> None:

@@ -7,7 +7,7 @@ import orjson
 from confluent_kafka import Message
 
 from rcpd_streams.common.terminal import note
-from rcpd_streams.output.records import CHANGE_FIELDS
+from rcpd_streams.output.records import REQUIRED_CHANGE_FIELDS
 
 
 def read_changes(messages: Iterable[Message]) -> list[dict[str, Any]]:
@@ -27,4 +27,4 @@ def read_changes(messages: Iterable[Message]) -> list[dict[str, Any]]:
 
 
 def _is_change_point(record: dict[str, Any]) -> bool:
-    return record.keys() >= set(CHANGE_FIELDS) and isinstance(record["relative_change"], int | float | None)
+    return record.keys() >= set(REQUIRED_CHANGE_FIELDS) and isinstance(record["relative_change"], int | float | None)

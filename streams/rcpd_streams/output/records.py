@@ -11,13 +11,15 @@ from rcpd_streams.common.terminal import printable
 
 FORMATS = ("table", "jsonl", "csv")
 _MEASURES = ("mean_before", "mean_after", "relative_change", "interval_seconds", "statistic", "threshold")
-CHANGE_FIELDS = ("schema", "id", "video_id", "direction", "detected_at", "changed_at", *_MEASURES)
+REQUIRED_CHANGE_FIELDS = ("schema", "id", "video_id", "direction", "detected_at", "changed_at", *_MEASURES)
+CHANGE_FIELDS = (*REQUIRED_CHANGE_FIELDS, "kind", "views_now")  # a topic may hold messages from before these two
 SEGMENT_FIELDS = ("video_id", "direction", "changed_at", *_MEASURES)
 # Fixed widths, with the ID last, let a table grow row by row.
 _COLUMNS = {
     "detected_at": ("DETECTED", "<20"),
     "changed_at": ("CHANGED", "<20"),
     "direction": ("", "<4"),
+    "kind": ("KIND", "<5"),
     "mean_before": ("BEFORE", ">11"),
     "mean_after": ("AFTER", ">11"),
     "relative_change": ("CHANGE", ">8"),
@@ -40,7 +42,7 @@ class RecordPrinter:
 
     def print(self, records: Iterable[Record]) -> None:
         if self._format == "csv":
-            rows = ([_csv_cell(record[field]) for field in self._fields] for record in records)
+            rows = ([_csv_cell(record.get(field)) for field in self._fields] for record in records)
             csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
         else:
             spell = self._table_row if self._format == "table" else _json_line
@@ -52,7 +54,7 @@ class RecordPrinter:
 
 
 def table_cell(record: Record, field: str) -> str:
-    value = record[field]
+    value = record.get(field, "")
     if field == "relative_change":
         return "from 0" if value is None else f"{value:+,.0%}"
     if isinstance(value, int | float):

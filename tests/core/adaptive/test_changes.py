@@ -40,7 +40,7 @@ def test_a_rise_that_is_soon_undone_gets_both_alarms():
 @pytest.mark.parametrize("peak", [170, 200, 2000])
 @pytest.mark.parametrize("decay", [20, 300, 1500])
 def test_every_up_gets_a_down_when_traffic_decays_back(peak, decay):
-    rate = np.concatenate([steps((100, 150), (peak, 30)), np.geomspace(peak, 100, decay), steps((100, 200))])
+    rate = np.concatenate([steps((100, 150), (peak, 30)), np.geomspace(peak, 100, decay), steps((100, 400))])
     risen = [changes for changes in detect(noisy(rate)) if changes]
     assert len(risen) >= VIDEOS / 4
     assert all(changes[-1].direction == "down" and changes[-1].mean_after < 250 for changes in risen)
@@ -72,7 +72,7 @@ def test_least_change_sets_which_steps_are_reported():
 
 
 def test_shares_that_move_too_bring_the_alarm_forward():
-    views = noisy(steps((2, 300), (4.5, 100)))
+    views = noisy(steps((2, 300), (5, 100)))
     shares = noisy(steps((20, 300), (100, 100)), seed=1)
     alone, backed = detect(views), detect(np.dstack([views, shares]), dimensions=2)
     delays = [np.mean([changes[0].detected_index - 300 for changes in found if changes]) for found in (alone, backed)]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from rcpd import Adaptive, DetectorBank
+from rcpd.change_point import change_points
 from tests.core.adaptive.traffic import detect, noisy, share_with
 
 DAY = 86_400
@@ -13,10 +14,20 @@ def daily_rate(days, interval_seconds):
     return 500 * np.exp(0.8 * np.sin(angle) + 0.2 * np.sin(2 * angle + 1))
 
 
+def share_quiet(found, mean, since):
+    """A level that was told before the cycle was known may be corrected once, toward the mean."""
+
+    def is_quiet(changes):
+        errors = [np.abs(np.log(np.array([change.mean_before, change.mean_after]) / mean)) for change in changes]
+        return len(changes) <= 1 and all(after < before for before, after in errors)
+
+    return np.mean([is_quiet([change for change in changes if change.detected_index >= since]) for changes in found])
+
+
 @pytest.mark.parametrize("interval_seconds", [60, 420, 3600])
 def test_a_daily_cycle_is_quiet_from_the_fourth_day(interval_seconds):
-    found = detect(noisy(daily_rate(6, interval_seconds)), interval_seconds)
-    assert share_with(found, since=3 * DAY // interval_seconds) >= 0.9
+    rate = daily_rate(6, interval_seconds)
+    assert share_quiet(detect(noisy(rate), interval_seconds), rate.mean(), since=3 * DAY // interval_seconds) >= 0.95
 
 
 @pytest.mark.parametrize("hour", [6, 18])
@@ -40,7 +51,7 @@ def test_a_weekly_cycle_is_learned_from_daily_counts():
 
 def test_hourly_counts_learn_the_day_and_the_week_together():
     rate = daily_rate(56, 3600) * np.repeat(np.tile(WEEKDAYS, 8), 24)
-    assert share_with(detect(noisy(rate), 3600), since=28 * 24) >= 0.9
+    assert share_quiet(detect(noisy(rate), 3600), rate.mean(), since=28 * 24) >= 0.85
 
 
 def test_one_odd_day_is_not_learned_as_a_cycle():
@@ -50,13 +61,13 @@ def test_one_odd_day_is_not_learned_as_a_cycle():
 
 
 def test_the_cycle_keeps_its_phase_over_an_outage():
-    counts = noisy(daily_rate(10, 900))
-    bank, alarms = DetectorBank(Adaptive(), counts.shape[1], 900), 0
+    counts = noisy(rate := daily_rate(10, 900))
+    bank, found = DetectorBank(Adaptive(), counts.shape[1], 900), [[] for _ in counts.T]
     for interval in [*range(6 * 96), *range(6 * 96 + 45, len(counts))]:
         bank.interval = interval
-        fired = bank.advance(counts[interval])
-        alarms += len(fired) * (interval >= 6 * 96)
-    assert alarms == 0
+        for video, change in change_points(bank.advance(counts[interval], detailed=True), interval):
+            found[video].append(change)
+    assert share_quiet(found, rate.mean(), since=6 * 96) == 1
 
 
 def test_views_now_follow_the_hour_and_the_mean_does_not():
@@ -67,6 +78,6 @@ def test_views_now_follow_the_hour_and_the_mean_does_not():
     assert np.median([change.views_now / change.mean_after for change in found]) > 1.5
 
 
-def test_a_cycle_that_has_ended_is_soon_no_longer_used():
-    rate = np.concatenate([daily_rate(6, 900), np.full(10 * 96, 580)])
-    assert share_with(detect(noisy(rate), 900), since=12 * 96) >= 0.9
+def test_a_cycle_that_has_ended_is_no_longer_used_a_week_later():
+    rate = np.concatenate([daily_rate(6, 900), np.full(12 * 96, 580)])
+    assert share_quiet(detect(noisy(rate), 900), 580, since=13 * 96) >= 0.9

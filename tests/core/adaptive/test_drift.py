@@ -28,17 +28,26 @@ def test_a_slow_change_is_reported_once_as_it_passes_the_least_change(factor, le
 
 
 def test_small_steps_that_add_up_are_reported():
-    found = detect(noisy(steps((1000, 400), (1250, 1000), (1500, 1000), (1800, 30))))
+    found = detect(noisy(steps((1000, 400), (1250, 1000), (1500, 1000), (1800, 120))))
     assert all(changes and changes[0].direction == "up" for changes in found)
 
 
-@pytest.mark.parametrize("interval_seconds", [60, 3600])
-def test_the_truth_never_stays_further_than_the_least_change_from_what_was_told(interval_seconds):
-    slopes = np.random.default_rng(2).normal(0, 0.004, (20, 40)).repeat(200, axis=0)
-    rates = 3000 * np.exp(np.vstack([np.zeros((200, 40)), slopes]).cumsum(axis=0))
-    for rate, changes in zip(rates.T, detect(noisy(rates), interval_seconds), strict=True):
-        wrong = np.abs(np.log(told(changes, 3000, len(rate)) / rate)) > np.log(1.6 * 1.2)
-        assert np.convolve(wrong, np.ones(36)).max() < 36
+def errors_on_wandering_popularity(interval_seconds):
+    """By which factor what was told is wrong, as (intervals, videos)."""
+    slopes = np.random.default_rng(2).normal(0, 0.003, (20, 40)).repeat(200, axis=0)
+    rates = 30_000 * np.exp(np.vstack([np.zeros((200, 40)), slopes]).cumsum(axis=0))
+    beliefs = np.array([told(changes, 30_000, len(rates)) for changes in detect(noisy(rates), interval_seconds)]).T
+    return np.maximum(beliefs / rates, rates / beliefs)
+
+
+@pytest.mark.parametrize("interval_seconds", [900, 86_400])
+def test_the_truth_never_stays_far_beyond_the_least_change_from_what_was_told(interval_seconds):
+    too_far = errors_on_wandering_popularity(interval_seconds) > 1.6 * 1.2
+    assert not np.lib.stride_tricks.sliding_window_view(too_far, 36, axis=0).all(axis=-1).any()
+
+
+def test_by_the_minute_what_was_told_is_seldom_wrong_by_a_factor_of_two():
+    assert np.mean(errors_on_wandering_popularity(60) > 2) < 0.05
 
 
 def test_a_step_is_a_shift():

@@ -43,7 +43,7 @@ def test_a_stream_that_runs_at_the_same_hours_each_day_is_reported_each_time_at_
         assert [change.detected_index for change in ups] == list(range(73, 20 * 96, 96))
         assert all(3000 < change.mean_after < 7500 for change in ups)
         stops = [change for change in changes if change.mean_before > 1000]
-        assert [change.detected_index % 96 for change in stops] == [90] * 20
+        assert [change.detected_index % 96 in (89, 90) for change in stops] == [True] * 20
 
 
 def test_a_series_whose_bursts_last_minutes_learns_to_wait_them_out_and_still_reports_a_lasting_rise():

@@ -59,7 +59,7 @@ def test_a_video_inherits_nothing_with_a_forgotten_ones_slot():
 
 
 def test_the_log_stays_small_but_keeps_each_videos_last_change():
-    log, first = ChangeLog(), ChangePoint("down", 0, 0, 9, 1, 1, 1)
+    log, first = ChangeLog(), ChangePoint("down", 0, 0, 9, 1, 1, 1, "drift", 2)
     log.add([(0, first)])
     for interval in range(1, 10_000):
         log.add([(1 + interval % 3, ChangePoint("up", interval, interval, 1, 5 + interval % 3, 1, 1))])

@@ -34,7 +34,7 @@ def marks(tracker):
 
 @both_presets
 def test_each_video_gets_what_the_library_gives_for_its_counts(preset):
-    rows = [row for row in shifting_rows(6, 400) if row[0] != "video-3" or minute(30) < row[1] < minute(300)]
+    rows = [row for row in shifting_rows(6, 400) if row[0] != "video-3" or minute(1) < row[1] < minute(300)]
     tracker = new_tracker(preset)
     add(tracker, rows)
     tracker.finish()
@@ -110,7 +110,7 @@ def test_a_time_far_in_the_past_costs_no_loop_over_the_intervals_between():
 def test_a_row_of_zero_views_starts_no_series():
     tracker = new_tracker()
     add(tracker, steady(["a"], range(100), views=0) + steady(["a"], range(100, 130)) + steady(["b"], [50_000], 0))
-    assert marks(tracker) == [("a", "down")]
+    assert [change.point.kind for change in tracker.take_changes()] == ["new", "shift"]
     assert len(tracker.catalogue) == 1
 
 
@@ -142,12 +142,12 @@ def test_a_video_that_does_not_return_from_an_outage_gets_its_down():
 
 
 @both_presets
-def test_a_forgotten_video_gets_an_up_for_a_burst_and_a_new_one_does_not(preset):
+def test_a_forgotten_video_gets_an_up_for_a_burst_as_a_new_one_does_under_the_default(preset):
     tracker = new_tracker(preset, forget_after_ms=50 * MINUTE_MS)
     add(tracker, steady(["old"], [0], views=1) + steady(["other"], range(100)))
     assert tracker.catalogue.video_ids == ["", "other"]
     add(tracker, steady(["new", "old", "other"], range(100, 120)))
-    assert marks(tracker) == [("old", "up")]
+    assert marks(tracker) == [("new", "up")] * (preset.name == "adaptive") + [("old", "up")]
 
 
 def test_ids_that_never_return_reuse_their_slots():

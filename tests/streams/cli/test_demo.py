@@ -23,7 +23,9 @@ def demo(start, tmp_path):
 def test_the_demo_finds_the_changes_in_its_traffic(demo):
     process = demo()
     assert process.wait(300) == 0, process.err.read_text()
-    assert process.out.read_text().splitlines()[-1].startswith("Found 9 of 9 true changes")
+    assert process.out.read_text().splitlines()[-1] == "Found 11 of 11 true changes, with 0 false alarms."
+    kinds = {words[0]: words[2] for words in map(str.split, process.out.read_text().splitlines()[1:-2])}
+    assert (kinds["premiere"], kinds["slow-burn"]) == ("new", "drift")
 
 
 def test_the_demo_of_a_file_gives_what_detect_gives(demo, rcpd, daily_file):

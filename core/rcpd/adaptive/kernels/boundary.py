@@ -5,11 +5,14 @@ import math
 from rcpd.adaptive.kernels.compiled import compiled
 from rcpd.adaptive.kernels.noise import slow_scatter
 from rcpd.adaptive.state import CLUMP, LEAST_VIEWS, Record
+from rcpd.engine import DRIFT
 
 # A series that scatters by more than this gets the excess as a margin before its level is corrected.
 _USUAL_SCATTER = 0.15
-_MOST_SLOW_DISPERSION = 0.04
-_RIPPLE, _SHORT_WAIT, _NO_CORRECTION = 0.04, 24, 1e9
+_MOST_SLOW_DISPERSION = 0.04  # of the long-run dispersion, no more than this counts as scatter
+_RIPPLE = 0.04
+_SHORT_WAIT = 24
+_YOUNG_MARGIN = 1.0  # a level that is wrong by twice the least change is corrected at any age
 # The share of a young level's standard error that is added as a margin.
 _SHARE_OF_ERROR = 0.1
 
@@ -20,6 +23,8 @@ def least_level(track: Record, rules: Record, run: Record, direction: int, facto
     level = run.level_before if run.evidence > 0 else track.level
     if direction > 0:
         return float(max(min(track.told, level) * rules.ratio, track.told) + LEAST_VIEWS / factor)
+    if track.last_direction < 0 and track.told * factor <= 1:
+        return -1.0  # what is left may die away without a second down
     return float(min(max(track.told, level) / rules.ratio, track.told) - LEAST_VIEWS / (factor * rules.ratio))
 
 
@@ -35,12 +40,14 @@ def boundary(
     # from that level too, until it is old enough to be corrected. A series without ripples has little to wait for.
     has_ripples = slow > _RIPPLE or scatter > _USUAL_SCATTER + _RIPPLE
     is_settled = track.age > (rules.correction_wait if has_ripples else _SHORT_WAIT)
-    correction = rules.ratio * (1 + max(scatter - _USUAL_SCATTER, 0.0)) if is_settled else _NO_CORRECTION
+    # Nor is a slow rise that goes on after its alarm a ripple.
+    is_settled |= direction > 0 and track.last_direction > 0 and track.last_kind == DRIFT
+    correction = rules.ratio * (1 + max(scatter - _USUAL_SCATTER, 0.0) + (0.0 if is_settled else _YOUNG_MARGIN))
     margin = 1 + _SHARE_OF_ERROR * math.sqrt(single / (track.age + 1))
     # A night that is less quiet than usual is no rise, and a lower peak no fall, unless the cycle is very regular.
     cycle_part = (1 / factor if direction > 0 else factor) - 1
     if cycle_part > 0:
-        margin += cycle_part * min(slow / _USUAL_SCATTER, 1.0)
+        margin += min(cycle_part, 1.0) * min(slow / _USUAL_SCATTER, 1.0)
     if direction > 0:
         return float(max(least, min(track.level * rules.visible_ratio, track.told * correction)) * margin)
     return float(min(least, max(track.level / rules.visible_ratio, track.told / correction)) / margin)

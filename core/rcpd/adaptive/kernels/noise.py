@@ -10,14 +10,14 @@ from rcpd.adaptive.kernels.compiled import clamp, compiled
 from rcpd.adaptive.state import CLUMP, Record
 
 # No series is taken to scatter by less than 7%. A new one starts at 16%, with the weight of a few intervals.
-_LEAST_DISPERSION, _PRIOR_DISPERSION, _PRIOR_WEIGHT = 0.005, 0.025, 4.0
+_LEAST_DISPERSION, _PRIOR_DISPERSION, _PRIOR_WEIGHT = 0.005, 0.025, 2.0
 # Two counts tell little of the dispersion unless they hold about this many views.
 _TELLING_VIEWS = 35.0
 # One pair counts as at most this many times what was expected. Blocks are held tighter: a change spoils more of them.
 _MOST_JITTER, _MOST_WANDER = 16.0, 8.0
 # Wander of this many times the jitter is never unexpected.
 _EXPECTED_WANDER = 6.0
-_BLOCKS_TO_GROW = 4.0
+_BLOCKS_TO_GROW = 4.0  # a block is longer by two intervals for each this many that were learned from
 
 
 @compiled

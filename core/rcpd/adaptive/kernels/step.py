@@ -59,14 +59,14 @@ def step_track(track: Record, rules: Record, raw_count: float, factor: float, ba
         restart_block(track)
     if fired:
         alarm.views_now = alarm.mean_after * factor
-        restart(track, rules, alarm.direction, alarm.mean_after)
+        restart(track, rules, alarm)
     return fired
 
 
 @compiled
 def _is_release(track: Record, rules: Record, count: float, alarm: Record) -> bool:
     """A series in training has no cycle yet, so its counts are plain views."""
-    if not track.is_new or min(count, track.last) < rules.popular:
+    if track.last_kind != NEW or min(count, track.last) < rules.popular:
         return False
     alarm.kind, alarm.direction, alarm.duration = NEW, 1, track.age + 1
     alarm.mean_before, alarm.mean_after = 0.0, level_after_leap(track, count, 1.0, dispersions(track, rules)[0])

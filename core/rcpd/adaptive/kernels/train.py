@@ -7,7 +7,7 @@ from rcpd.adaptive.kernels.noise import learn_noise, start_noise, variance
 from rcpd.adaptive.state import MOST_AGE, TRAINING_LENGTH, Record
 
 # The level is a mean over at most this many intervals. It is slow, so that it does not hide a drift.
-_LEVEL_MEMORY = 300
+_LEVEL_MEMORY = 200
 # Until an alarm, nothing was told, and the level after this many intervals stands in for it.
 _SETTLING_LENGTH = 128
 _REVERSAL_MEMORY = 1000
@@ -46,15 +46,15 @@ def train(track: Record, rules: Record, count: float, factor: float, long_run: f
 
 
 @compiled
-def restart(track: Record, rules: Record, direction: int, after: float) -> None:
+def restart(track: Record, rules: Record, alarm: Record) -> None:
     """Go on from an alarm's new level. Noise and cycles are kept, so there is no blind time."""
-    if direction == -track.last_direction:
+    if alarm.direction == -track.last_direction:
         if track.age < rules.burst_span:
             track.burst = min(max(track.burst, track.age), rules.burst_span)
         if track.age < rules.reversal_span:
             track.reversals += 1
-    track.level = track.told = after
-    track.last_direction = direction
+    track.level = track.told = alarm.mean_after
+    track.last_direction, track.last_kind = alarm.direction, alarm.kind
     track.age = track.leap = 0
     track.rise.evidence = track.rise.length = track.rise.mean = 0
     track.fall.evidence = track.fall.length = track.fall.mean = 0

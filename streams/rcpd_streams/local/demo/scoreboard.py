@@ -11,7 +11,7 @@ from rcpd_streams.input.files.table import ViewTable
 from rcpd_streams.input.times import parse_time
 from rcpd_streams.output.records import Record, table_cell
 
-_ROW = "{:<11} {:<5} {:>14}  {:>8}  {}"
+_ROW = "{:<11} {:<5} {:<5} {:>14}  {:>8}  {}"
 _LONGEST_DELAY = 100  # intervals within which an alarm answers a true change
 _DAY_MS = 86_400_000
 
@@ -33,18 +33,21 @@ class Scoreboard:
         return ViewTable(self._traffic.video_ids, videos.astype(np.int32), times_ms, views)
 
     def print_heading(self) -> None:
-        print(_ROW.format("VIDEO", "", "VIEWS", "INTERVAL", "TRUTH"), flush=True)
+        print(_ROW.format("VIDEO", "", "KIND", "VIEWS", "INTERVAL", "TRUTH"), flush=True)
 
     def print(self, changes: Iterable[Record]) -> None:
         for change in changes:
             interval = parse_time(change["detected_at"]) // self._interval_ms - 1 - self.first_interval
             levels = f"{table_cell(change, 'mean_before')} -> {table_cell(change, 'mean_after')}"
             verdict = self._judge(change, interval)
-            print(_ROW.format(change["video_id"], change["direction"], levels, interval, verdict), flush=True)
+            print(
+                _ROW.format(change["video_id"], change["direction"], change["kind"], levels, interval, verdict),
+                flush=True,
+            )
 
     def print_result(self) -> None:
         for missed in self._unanswered:
-            print(_ROW.format(missed.video_id, "", "missed", "", _describe(missed)))
+            print(_ROW.format(missed.video_id, "", "", "missed", "", _describe(missed)))
         total = len(self._traffic.truth)
         found = total - len(self._unanswered)
         print(f"\nFound {found} of {total} true changes, with {plural(self._false_alarms, 'false alarm')}.", flush=True)

@@ -36,7 +36,7 @@ function spellSeconds(seconds) {
 
 function changeCells(change) {
   const { video_id: id, relative_change: share, direction } = change;
-  const size = share === null ? "from 0" : `${Math.round(Math.abs(share) * 100).toLocaleString("en")}%`;
+  const size = change.kind === "new" ? "new" : share === null ? "from 0" : `${Math.round(Math.abs(share) * 100).toLocaleString("en")}%`;
   return [
     cell(element("a", { href: `#${new URLSearchParams({ id })}`, title: id }, id)),
     cell(`${spellNumber(change.mean_before)} → ${spellNumber(change.mean_after)}`, "number"),

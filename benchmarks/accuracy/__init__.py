@@ -1,0 +1,1 @@
+"""How well the detectors find changes, on generated traffic and on real counts."""
