@@ -1,6 +1,7 @@
 """What every detection method provides, so that the library, files and workers can run any of them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,10 @@ class Engine(ABC):
     @abstractmethod
     def mark_new(self, rows: Rows, slots: NDArray[np.int64]) -> None:
         """Say of these rows, which have seen nothing, that their series had no views before the next count."""
+
+    def factors(self, rows: Rows, slots: NDArray[np.int64], intervals: Sequence[int]) -> NDArray[np.float64]:
+        """(slots, intervals): how busy each series usually is then, against its mean. 1 where no cycle is known."""
+        return np.ones((len(slots), len(intervals)))
 
     @abstractmethod
     def describe(self, row: np.void) -> tuple[str, float | None]:

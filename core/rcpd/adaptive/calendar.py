@@ -30,6 +30,15 @@ def phases(interval: int, interval_seconds: float) -> NDArray[np.void]:
     return np.frombuffer(bytearray(daily + weekly), PHASE)
 
 
+@lru_cache(maxsize=8)
+def waves(intervals: tuple[int, ...], interval_seconds: float) -> NDArray[np.float64]:
+    """(intervals, cycles, terms): the `waves` of those intervals' phases."""
+    periods = [(_DAY, _HOUR), (_WEEK, _DAY)]
+    used = np.array([_cycle(interval_seconds, *period)[2][0] for period in periods])
+    turns = np.multiply(intervals, interval_seconds)[:, None] / [_DAY, _WEEK] % 1
+    return np.asarray(used * np.exp(2j * np.pi * turns[..., None] * np.arange(1, HARMONICS + 1))).view(np.float64)
+
+
 def _phase(interval: int, interval_seconds: float, period_seconds: int, slot_seconds: int) -> bytes:
     slots, slot_length, gains = _cycle(interval_seconds, period_seconds, slot_seconds)
     angle = 2 * math.pi * (interval * interval_seconds % period_seconds) / period_seconds

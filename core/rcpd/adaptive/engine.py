@@ -1,9 +1,11 @@
 """Runs the default preset."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.adaptive.calendar import phases
+from rcpd.adaptive.calendar import phases, waves
 from rcpd.adaptive.preset import Adaptive
 from rcpd.adaptive.rules import rules_for
 from rcpd.adaptive.state import TRAINING_LENGTH, row_type
@@ -26,6 +28,11 @@ class AdaptiveEngine(Engine):
 
     def mark_new(self, rows: Rows, slots: NDArray[np.int64]) -> None:
         rows["tracks"]["last_kind"][slots, 0] = NEW
+
+    def factors(self, rows: Rows, slots: NDArray[np.int64], intervals: Sequence[int]) -> NDArray[np.float64]:
+        from rcpd.adaptive.kernels.advance import foresee
+
+        return foresee(rows["cycles"], slots, waves(tuple(intervals), self._interval_seconds))
 
     def describe(self, row: np.void) -> tuple[str, float | None]:
         views = row["tracks"][0]

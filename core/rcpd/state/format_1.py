@@ -1,4 +1,4 @@
-"""From format 1 to format 2, in which the default preset keeps what it told, and a change has a kind."""
+"""From format 1 to format 2, which adds what the default preset told, a change's kind, and the demand."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.adaptive.state import CLUMP, row_type
+from rcpd.demand.state import ROW as DEMAND_ROW
 from rcpd.engine import SHIFT
 from rcpd.state.part import State, Types
 
@@ -52,6 +53,8 @@ def upgrade(state: State) -> State:
         state["changes"] = np.zeros(len(changes), changes.dtype.descr + _ADDED_TO_CHANGES)
         _copy(state["changes"], changes, *changes.dtype.names)
         state["changes"]["kind"], state["changes"]["views_now"] = SHIFT, changes["mean_after"]
+    if "ids" in state:
+        state["demand"] = np.zeros(0, DEMAND_ROW)
     if "counters" in state:
         state["began_ms"] = int(state["counters"]["started_ms"].min()) if len(state["counters"]) else None
     return state

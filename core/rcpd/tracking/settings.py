@@ -9,6 +9,7 @@ from rcpd.preset import Preset
 from rcpd.presets import engine_for
 
 DEFAULT_FORGET_INTERVALS = 1440
+DEFAULT_DEMAND_FLOOR = 3.0
 _LEAST_FORGET_INTERVALS = 10
 _LONGEST_MS = 100 * 366 * 86_400_000
 
@@ -27,6 +28,7 @@ class Settings:
     running_totals: bool = False  # counts are readings of a total, not views since the last message
     # The detectors get the sampled counts, whose noise they know, and only what they report is scaled up.
     sample_rate: float = 1.0
+    demand_floor: float | None = None  # counted views an interval; None where nobody needs the demand
 
     def __post_init__(self) -> None:
         if not 0 < self.interval_ms <= _LONGEST_MS:
@@ -37,6 +39,8 @@ class Settings:
             raise ValueError(f"forget-after must span at least {_LEAST_FORGET_INTERVALS} intervals")
         if self.outage_videos < 0 or self.max_videos < 1:
             raise ValueError("outage-videos must be at least 0, and max-videos at least 1")
+        if self.demand_floor is not None and not 1 <= self.demand_floor <= 1e15:
+            raise ValueError("demand-floor must be from 1 to 1e15 views an interval")
         fields = ("video_id", "timestamp", "views", *self.metrics)
         if len(set(fields)) < len(fields):
             raise ValueError("each metric needs a name of its own, other than video_id, timestamp and views")

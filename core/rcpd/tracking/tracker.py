@@ -10,6 +10,7 @@ from rcpd.change_point import ChangePoint, change_points
 from rcpd.engine import Alarms
 from rcpd.state.part import Part, State
 from rcpd.tracking.open_counts import OpenCounts
+from rcpd.tracking.planner import Planner
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.timing.clock import NEVER
 from rcpd.tracking.timing.gate import Admission, Gate
@@ -35,6 +36,7 @@ class Tracker:
         self.catalogue = Catalogue(settings.max_videos)
         self.open_counts = OpenCounts(settings.preset.dimensions)
         self.series = Series(settings)
+        self.demand = Planner(settings)
         self._outages = OutageRule(settings.outage_videos)
         self.recent_counts = RecentCounts()
         self.change_log = ChangeLog()
@@ -97,7 +99,7 @@ class Tracker:
 
     def _parts(self) -> list[Part]:
         videos: list[Part] = [self.catalogue, self.open_counts, self.series, self.change_log, self.recent_counts]
-        return [self.gate, self._outages, *videos]
+        return [self.gate, self._outages, *videos, self.demand]
 
     def _take(self, views: Views, admission: Admission) -> list[Rejection]:
         accepted, first_open, rejections = admission
@@ -139,6 +141,8 @@ class Tracker:
                 return  # the next interval will tell
             if earliest == interval:
                 self._outages.record(counts[:, 0])
+            # Before the detectors, so that a count is held against the cycles as they were foreseen.
+            self.demand.advance(self.series.rows, self.catalogue.video_ids, None, counts[:, 0], interval, cut_short)
             self._close(interval, None if cut_short else counts)
 
     def _gap_follows(self, interval: int, first_open: int) -> bool | None:
@@ -159,7 +163,7 @@ class Tracker:
         self.recent_counts.record(interval, slice(len(counts)), counts[:, 0], len(counts))
         self._report(alarms, interval)
         if len(expired):
-            self._forget_history(expired)
+            self._forget(expired, interval + 1)
         return expired
 
     def _report(self, alarms: Alarms, interval: int) -> None:
@@ -169,7 +173,8 @@ class Tracker:
             self.change_log.add(found := change_points(alarms, interval))
             self.changes += self.named(found)
 
-    def _forget_history(self, slots: NDArray[np.int64]) -> None:
+    def _forget(self, slots: NDArray[np.int64], interval: int) -> None:
+        self.demand.forget(slots, self.catalogue.video_ids, interval)
         self.recent_counts.forget(slots)
         self.change_log.forget(slots)
 

@@ -4,18 +4,14 @@ from pathlib import Path
 
 import click
 
-from rcpd.tracking.settings import Settings
 from rcpd.tracking.totals.tracker import new_tracker
-from rcpd.tracking.tracker import VideoChange
 from rcpd_streams.cli.options.dialect import dialect_options
 from rcpd_streams.cli.options.file import Source, file_interval_option, file_options
 from rcpd_streams.cli.options.result import chosen_videos, format_option, plot_option, video_option
 from rcpd_streams.cli.options.tracking import Tracking, tracking_options
-from rcpd_streams.common.errors import UserError
-from rcpd_streams.common.terminal import note, plural, progress
-from rcpd_streams.common.wall_clock import now_ms
+from rcpd_streams.common.terminal import note, plural
 from rcpd_streams.common.warm_up import warming_up
-from rcpd_streams.input.files.table import ViewTable
+from rcpd_streams.input.files.tracking import track
 from rcpd_streams.output.change_points import to_message
 from rcpd_streams.output.records import CHANGE_FIELDS, RecordPrinter
 
@@ -25,7 +21,7 @@ from rcpd_streams.output.records import CHANGE_FIELDS, RecordPrinter
 @dialect_options
 @tracking_options
 @format_option
-@plot_option
+@plot_option("the series, with their levels and changes")
 @video_option
 @file_options()
 def command(
@@ -45,7 +41,8 @@ def command(
     chosen = chosen_videos(table, videos)
     settings = tracking.settings(source.choose_interval(table, interval))
     wanted = set(chosen)  # all videos are tracked even so, because together they tell an outage from a fall
-    changes = [change for change in _track(table, settings) if change.video_id in wanted]
+    track(table, tracker := new_tracker(settings))
+    changes = [change for change in tracker.take_changes() if change.video_id in wanted]
     RecordPrinter(output_format, CHANGE_FIELDS).print(map(to_message, changes))
     intervals = int(table.times_ms[-1] // settings.interval_ms - table.times_ms[0] // settings.interval_ms) + 1
     scope = f"{plural(len(chosen), 'video')} over {plural(intervals, 'interval')}"
@@ -55,16 +52,3 @@ def command(
 
         counts = source.as_counts(table, settings.interval_ms)
         save_plot(plot, counts, settings.interval_ms, chosen, map(to_message, changes))
-
-
-def _track(table: ViewTable, settings: Settings) -> list[VideoChange]:
-    tracker, done = new_tracker(settings), 0
-    # Rows from the future are already out, and the newest of the rest closes intervals like any other.
-    latest_ms = max(now_ms(), int(table.times_ms[-1]))
-    with progress("Detecting", len(table)) as report:
-        for views in table.batches():
-            for rejection in tracker.add(views, latest_ms):
-                raise UserError(f"can't count video {views.video_ids[rejection.index]!r}: {rejection.detail}")
-            report(done := done + len(views.video_ids))
-    tracker.finish()
-    return tracker.take_changes()

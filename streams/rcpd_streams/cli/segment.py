@@ -26,7 +26,7 @@ from rcpd_streams.output.records import SEGMENT_FIELDS, Record, RecordPrinter
 )
 @dialect_options
 @format_option
-@plot_option
+@plot_option("the series, with their levels and changes")
 @video_option
 @file_options()
 def command(

@@ -6,14 +6,15 @@ from typing import Any
 import click
 
 from rcpd.tracking.settings import Settings
-from rcpd_streams.cli.options.app import app_id_option, dead_letter_option, input_topic_option
+from rcpd_streams.cli.options.app import app_id_option, dead_letter_option, demand_topic_option, input_topic_option
 from rcpd_streams.cli.options.cluster import cluster_options
 from rcpd_streams.cli.options.common import DURATION, secret_option
 from rcpd_streams.cli.options.dialect import dialect_options
-from rcpd_streams.cli.options.tracking import Tracking, tracking_options
-from rcpd_streams.cli.options.web import check_url, web_options
+from rcpd_streams.cli.options.tracking import Tracking, demand_floor_option, tracking_options
+from rcpd_streams.cli.options.web import check_url, worker_web_options
 from rcpd_streams.input.dialect import SPREADSHEET, Dialect
 from rcpd_streams.kafka.cluster import DEFAULT_PARTITIONS
+from rcpd_streams.output.demand import demand_topic_for
 from rcpd_streams.worker.config import WorkerConfig
 
 
@@ -22,6 +23,8 @@ from rcpd_streams.worker.config import WorkerConfig
 @app_id_option
 @input_topic_option
 @click.option("--output-topic", default="change-points", help="Where the change points go.")
+@demand_topic_option("--output-topic")
+@demand_floor_option
 @dead_letter_option
 @click.option(
     "--partitions",
@@ -60,7 +63,7 @@ from rcpd_streams.worker.config import WorkerConfig
     default="rcpd-data/worker",
     help="This worker's own folder for RocksDB.",
 )
-@web_options
+@worker_web_options
 @click.option("--standbys", type=click.IntRange(min=0), default=1, help="Other workers that copy each partition.")
 @click.option("--session-timeout", type=DURATION, default="10s", help="How soon a dead worker is replaced.")
 @click.option("--skip-expired", is_flag=True, help="Go on where input has expired before it was read.")
@@ -74,11 +77,12 @@ def command(
     max_ahead: int,
     max_delay: int,
     max_videos: int,
+    demand_floor: float,
     verbose: bool,
     log_format: str,
     **rest: Any,
 ) -> None:
-    """Count a topic's views and publish change points.
+    """Count a topic's views and publish change points and demand.
 
     Workers with the same --app-id share the input's partitions. Messages are JSON, or delimited lines with --columns,
     or Avro with --schema-registry.
@@ -87,7 +91,9 @@ def command(
 
     limits = {"grace_ms": grace, "max_ahead_ms": max_ahead, "max_delay_ms": max_delay, "max_videos": max_videos}
     times = {f"{name}_ms": rest.pop(name) for name in ("session_timeout", "idle_after")}
-    config = WorkerConfig(settings=tracking.settings(interval, **limits), dialect=dialect, **times, **rest)
+    rest["demand_topic"] = rest["demand_topic"] or demand_topic_for(rest["output_topic"])
+    settings = tracking.settings(interval, demand_floor=demand_floor, **limits)
+    config = WorkerConfig(settings=settings, dialect=dialect, **times, **rest)
     if config.session_timeout_ms < 1000:
         raise click.UsageError("--session-timeout must be at least 1s")
     if dialect.time_format == SPREADSHEET:

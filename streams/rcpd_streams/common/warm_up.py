@@ -3,18 +3,21 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from importlib import import_module
 
 from rcpd import DetectorBank
 from rcpd.preset import Preset
 
 
-def warm_up(preset: Preset) -> None:
+def warm_up(preset: Preset, demand: bool = False) -> None:
     DetectorBank(preset).advance([[0] * preset.dimensions])
+    if demand:
+        import_module("rcpd.demand.forecast")
 
 
 @contextmanager
-def warming_up(preset: Preset) -> Iterator[None]:
+def warming_up(preset: Preset, demand: bool = False) -> Iterator[None]:
     """Warms up beside the block's own work."""
     with ThreadPoolExecutor(1) as pool:  # waits at the end even after an error: exiting in mid-compile can crash
-        pool.submit(warm_up, preset)
+        pool.submit(warm_up, preset, demand)
         yield

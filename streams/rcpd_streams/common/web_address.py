@@ -1,4 +1,4 @@
-"""Where a worker's web port is, and who may use it."""
+"""Where a web port is, and who may use it."""
 
 import ipaddress
 import socket

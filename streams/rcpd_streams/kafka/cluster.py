@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException, TopicCollection
-from confluent_kafka.admin import AdminClient, ConfigResource, NewTopic  # type: ignore[attr-defined]
+from confluent_kafka.admin import AclOperation, AdminClient, ConfigResource, NewTopic  # type: ignore[attr-defined]
 
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.kafka.diagnosis import Diagnosis
@@ -92,6 +92,17 @@ class Cluster:
         """None stands for a topic that does not exist."""
         futures = self.admin().describe_topics(TopicCollection(list(topics)), request_timeout=TIMEOUT_SECONDS)
         return [self._topic_info(topic, futures[topic]) for topic in topics]
+
+    def writable_topic_id(self, topic: str) -> str:
+        """Refuses a topic that the ACLs keep this client from writing to."""
+        with self.explaining(f"look up topic {topic}"):
+            futures = self.admin().describe_topics(
+                TopicCollection([topic]), include_authorized_operations=True, request_timeout=TIMEOUT_SECONDS
+            )
+            description = futures[topic].result()
+        if (allowed := description.authorized_operations) and not {AclOperation.WRITE, AclOperation.ALL} & set(allowed):
+            raise UserError(f"the ACLs don't allow Write on topic {topic}")
+        return str(description.topic_id)
 
     def topic_config(self, topic: str) -> dict[str, str]:
         with self.explaining(f"read the settings of topic {topic}"):

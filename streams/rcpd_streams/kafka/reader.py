@@ -39,9 +39,9 @@ class TopicReader:
         starts = (offset or OFFSET_BEGINNING for offset in self._read_to)
         self._consumer.assign([TopicPartition(topic, number, start) for number, start in enumerate(starts)])
 
-    def poll(self) -> list[Message]:
-        """What arrives within a moment."""
-        return [message for message in self._consumer.consume(1000, 0.1) if self._take(message)]
+    def poll(self, seconds: float = 0.1) -> list[Message]:
+        """What arrives within this time."""
+        return [message for message in self._consumer.consume(1000, seconds) if self._take(message)]
 
     def to_end(self) -> Iterator[list[Message]]:
         """All up to the topic's present end."""

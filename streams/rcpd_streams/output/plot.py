@@ -23,7 +23,7 @@ from rcpd_streams.output.records import Record
 MOST_PANELS = 12
 _MOST_POINTS = 4000
 _LONGEST_TITLE = 60
-_COUNT_COLOUR, _LEVEL_COLOUR = "#9aa7b4", "#1b2a41"
+COUNT_COLOUR, _LEVEL_COLOUR = "#9aa7b4", "#1b2a41"
 _MARKS = {"up": ("^", "#0072b2"), "down": ("v", "#d55e00")}  # told apart by shape too
 
 
@@ -57,7 +57,7 @@ def draw(table: ViewTable, interval_ms: int, videos: Sequence[str], changes: Ite
     for place, series in enumerate(panels, 1):
         _draw_series(figure.add_subplot(rows, columns, place), series, by_video[series.video_id])
     legend = [
-        Line2D([], [], color=_COUNT_COLOUR, label="views"),
+        Line2D([], [], color=COUNT_COLOUR, label="views"),
         Line2D([], [], color=_LEVEL_COLOUR, label="mean between changes"),
         *(Line2D([], [], ls="", marker=shape, color=colour, label=name) for name, (shape, colour) in _MARKS.items()),
     ]
@@ -76,8 +76,8 @@ def _draw_series(axes: Axes, series: Series, changes: list[Record]) -> None:
     def index_of(time: str) -> int:
         return min(max(parse_time(time) // series.interval_ms - series.first_interval, 0), len(views))
 
-    shown = _extremes(views)
-    axes.plot(moments(shown), views[shown], color=_COUNT_COLOUR, linewidth=0.8)
+    shown = extremes(views)
+    axes.plot(moments(shown), views[shown], color=COUNT_COLOUR, linewidth=0.8)
     edges = sorted({0, len(views), *(index_of(change["changed_at"]) for change in changes)})
     levels = [float(views[start:stop].mean()) for start, stop in pairwise(edges)]
     axes.step(moments(edges), [*levels, levels[-1]], where="post", color=_LEVEL_COLOUR, linewidth=1.4, label="level")
@@ -91,15 +91,19 @@ def _draw_series(axes: Axes, series: Series, changes: list[Record]) -> None:
         axes.set_ylim(max(0.7 * views.min(), 0), 2 * views.max())
     else:
         axes.set_ylim(bottom=-0.04 * views.max())
+    finish_panel(axes, series.video_id, plural(len(changes), "change"))
+
+
+def finish_panel(axes: Axes, video_id: str, remark: str) -> None:
     locator = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     axes.yaxis.set_major_formatter(EngFormatter(sep=""))
     axes.spines[["top", "right"]].set_visible(False)
-    axes.set_title(_title(series.video_id), loc="left", fontsize="medium", parse_math=False)
-    axes.set_title(plural(len(changes), "change"), loc="right", fontsize="small", color="dimgrey")
+    axes.set_title(_title(video_id), loc="left", fontsize="medium", parse_math=False)
+    axes.set_title(remark, loc="right", fontsize="small", color="dimgrey")
 
 
-def _extremes(views: NDArray[np.float64]) -> NDArray[np.intp]:
+def extremes(views: NDArray[np.float64]) -> NDArray[np.intp]:
     """The indexes to draw: of a long series, each stretch's lowest and highest, so that no spike is lost."""
     if len(views) <= _MOST_POINTS:
         return np.arange(len(views))

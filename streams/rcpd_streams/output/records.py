@@ -1,4 +1,4 @@
-"""Prints change points as a table, JSON Lines or CSV. A video's ID comes from outside, and stays inert in each."""
+"""Prints results as a table, JSON Lines or CSV. A video's ID comes from outside, and stays inert in each."""
 
 import csv
 import io
@@ -14,6 +14,7 @@ _MEASURES = ("mean_before", "mean_after", "relative_change", "interval_seconds",
 REQUIRED_CHANGE_FIELDS = ("schema", "id", "video_id", "direction", "detected_at", "changed_at", *_MEASURES)
 CHANGE_FIELDS = (*REQUIRED_CHANGE_FIELDS, "kind", "views_now")  # a topic may hold messages from before these two
 SEGMENT_FIELDS = ("video_id", "direction", "changed_at", *_MEASURES)
+DEMAND_FIELDS = ("video_id", "at", "interval_seconds", "views", "plan", "highest", "until")
 # Fixed widths, with the ID last, let a table grow row by row.
 _COLUMNS = {
     "detected_at": ("DETECTED", "<20"),
@@ -23,6 +24,10 @@ _COLUMNS = {
     "mean_before": ("BEFORE", ">11"),
     "mean_after": ("AFTER", ">11"),
     "relative_change": ("CHANGE", ">8"),
+    "at": ("AT", "<20"),
+    "views": ("VIEWS", ">11"),
+    "plan": ("PLAN", ">11"),
+    "highest": ("HIGHEST", ">11"),
     "video_id": ("VIDEO", ""),
 }
 
@@ -57,9 +62,11 @@ def table_cell(record: Record, field: str) -> str:
     value = record.get(field, "")
     if field == "relative_change":
         return "from 0" if value is None else f"{value:+,.0%}"
-    if isinstance(value, int | float):
-        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.1f}" if abs(value) >= 1 else f"{value:.2g}"
-    return printable(str(value))
+    return table_number(value) if isinstance(value, int | float) else printable(str(value))
+
+
+def table_number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.1f}" if abs(value) >= 1 else f"{value:.2g}"
 
 
 def _json_line(record: Record) -> str:

@@ -1,1 +1,1 @@
-"""Turns change points into numbers of caches, and asks for them."""
+"""Turns demand and change points into numbers of caches, and asks for them."""

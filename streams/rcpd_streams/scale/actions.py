@@ -28,7 +28,7 @@ def to_json(request: Request) -> bytes:
 
 
 def do_nothing(request: Request) -> None:
-    """The action of a dry run."""
+    """The action of a dry run, and of a scaler that only serves its numbers."""
 
 
 class Webhook:

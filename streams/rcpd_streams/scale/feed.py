@@ -48,8 +48,8 @@ class Feed:
             self._uncommitted |= {each: deque() for each in added}
             self._behind.update(added)
 
-    def poll(self) -> list[Change]:
-        return [change for message in self._consumer.consume(1000, 0.05) if (change := self._take(message))]
+    def poll(self, seconds: float) -> list[Change]:
+        return [change for message in self._consumer.consume(1000, seconds) if (change := self._take(message))]
 
     def take_offsets(self, holds: Callable[[str], bool]) -> list[TopicPartition]:
         """For each partition that has advanced, the offset of the first change point whose video holds it back."""

@@ -54,6 +54,25 @@ class Plan:
         row.wanted, row.detected_at = wanted, detected_at
         self._touch(video, now)
 
+    def hand_over(self, video: str, now: float) -> int:
+        """Drop what change points have left to do for a video, and return its caches."""
+        if (row := self.rows.get(video)) is None:
+            return self._rule.least
+        if row.wanted != (caches := self._rule.limit(row.asked)):
+            self.want(video, caches, now)
+        return caches
+
+    def want(self, video: str, caches: int, now: float) -> None:
+        """With no hold-down."""
+        row = self.rows.setdefault(video, Row(self._rule.least, self._rule.least))
+        row.wanted, row.remove_at = caches, 0
+        self._touch(video, now)
+
+    def wanted(self, video: str, now: float) -> int:
+        """A removal counts once its hold-down is over. Any thread may call this."""
+        row = self.rows.get(video)
+        return self._rule.least if row is None else _number(row, now)
+
     def start(self, now: float, slots: int) -> list[Request]:
         """The requests that are due, at most one a video, so that none overtakes another."""
         due = [video for video in self._open - self._running if self._is_due(video, now)]

@@ -1,4 +1,4 @@
-"""How many caches a change point calls for."""
+"""The limits on a video's caches, and how many a change point calls for."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import msgspec
 
-DEFAULT_HEADROOM = 1.8  # the default preset passes over a rise of 60%, and is slow on one just beyond
+LEVEL_HEADROOM = 1.8  # the default preset passes over a rise of 60%, and is slow on one just beyond
 
 
 class Change(msgspec.Struct):
@@ -26,7 +26,7 @@ class Rule:
     least: int  # which is also what every video starts with
     most: int
     capacity: float | None  # in views a second; None for the paper's steps of one
-    headroom: float = DEFAULT_HEADROOM
+    headroom: float = LEVEL_HEADROOM
 
     def wanted(self, change: Change, before: int) -> int:
         if self.capacity is None:

@@ -28,6 +28,7 @@ class WorkerConfig:
     app_id: str
     input_topic: str
     output_topic: str
+    demand_topic: str
     dead_letter_topic: str
     partitions: int
     repartition: bool
@@ -51,7 +52,7 @@ class WorkerConfig:
 
     def shared_options(self) -> dict[str, str]:
         """Those that should be the same on all of an app's workers, or results depend on who has a partition."""
-        own = ("input_topic", "output_topic", "dead_letter_topic", "repartition", "idle_after_ms")
+        own = ("input_topic", "output_topic", "demand_topic", "dead_letter_topic", "repartition", "idle_after_ms")
         parts = (self.settings, self.dialect)
         options = {each.name: getattr(part, each.name) for part in parts for each in fields(part)}
         return {name: str(value) for name, value in (options | {name: getattr(self, name) for name in own}).items()}

@@ -11,6 +11,7 @@ from rcpd.state.blocks import Block
 from rcpd_streams.common.wall_clock import now_ms
 from rcpd_streams.output.change_points import to_message
 from rcpd_streams.output.dead_letters import DeadLetter
+from rcpd_streams.output.demand import to_record
 from rcpd_streams.worker.faust_patches.feed import Feed
 from rcpd_streams.worker.intake import Intake
 from rcpd_streams.worker.repartition.exchange import Exchange
@@ -181,13 +182,16 @@ class Owner:
 
     def _has_news(self) -> bool:
         """Whether an interval has closed, so that consumers or the other partitions are waiting."""
-        if self._exchange and self._exchange.scatter.has_closed_intervals():
+        if self._pending_results() or (self._exchange and self._exchange.scatter.has_closed_intervals()):
             return True
         # Running totals feed some detector with every reading.
-        return bool(self.tracker.changes) if self._config.settings.running_totals else self._has_fed_detectors()
+        return self._has_fed_detectors() and not self._config.settings.running_totals
+
+    def _pending_results(self) -> int:
+        return len(self.tracker.changes) + self.tracker.demand.pending
 
     def _is_due(self) -> bool:
-        pending = len(self.tracker.changes) + len(self._dead_letters)
+        pending = self._pending_results() + len(self._dead_letters)
         full = pending > _MOST_PENDING or self._dead_letter_bytes > _MOST_PENDING_BYTES
         cost_seconds = self._closing_cost_seconds if self._has_fed_detectors() else 0
         due = self._saved_at + max(_CHECKPOINT_SECONDS, _WORK_PER_CHECKPOINT * cost_seconds)
@@ -198,15 +202,23 @@ class Owner:
             message = orjson.dumps(to_message(change))
             self._writer.send(self._config.output_topic, change.video_id.encode(), message)
             self._work.directions[change.point.direction] += 1
+        self._send_demand()
         for key, value, headers, _ in self._dead_letters:
             self._writer.send(self._config.dead_letter_topic, key, value, headers=headers)
         if self._exchange:
             self._exchange.send(self._writer)
 
+    def _send_demand(self) -> None:
+        news = self.tracker.demand.take_news()
+        for key, value, headers in map(to_record, news if self._topics.demand_id else ()):
+            self._writer.send(self._config.demand_topic, key, value, headers=headers)
+            self._work.demand += 1
+
     def _send_rows(self) -> dict[str, Block]:
         rows, summary = self._blocks.take_changed()
         exchange = self._exchange.save() if self._exchange else None
-        head = Head(self._topics.input_id, self.next_offset, self._config.identity(), summary, exchange)
+        topics = self._topics
+        head = Head(topics.input_id, self.next_offset, self._config.identity(), summary, exchange, topics.demand_id)
         rows[HEAD_KEY] = head.to_block()
         for key, block in rows.items():
             self._writer.send_row(key, block)

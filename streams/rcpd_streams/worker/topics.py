@@ -4,6 +4,7 @@ import logging
 from dataclasses import dataclass
 
 from rcpd_streams.common.errors import UserError
+from rcpd_streams.kafka.cluster import TransientError
 from rcpd_streams.kafka.offsets import first_offset
 from rcpd_streams.kafka.topics import check_topic
 from rcpd_streams.output.dead_letters import HEADROOM_BYTES
@@ -20,6 +21,11 @@ CHANGELOG_CONFIG = {
     "segment.ms": str(600_000),
     "min.cleanable.dirty.ratio": "0.3",
 }
+_DEMAND_CONFIG = {
+    "cleanup.policy": "compact",
+    "segment.ms": str(3_600_000),
+    "delete.retention.ms": str(7 * 86_400_000),  # so that a scaler that was stopped still hears of a tombstone
+}
 _EXCHANGE_CONFIG = {"cleanup.policy": "delete", "max.message.bytes": str(2**20)}
 
 
@@ -32,13 +38,16 @@ class Topics:
     input_id: str
     changelog_id: str
     exchange_id: str | None
-    output_max_bytes: int
+    demand_id: str | None  # None if the app can't use the topic
+    output_max_bytes: int  # of the change points' topic or the demand's, whichever is less
     dead_letter_max_bytes: int
 
     def verify(self) -> None:
-        """Refuse to go on if the input or the changelog is no longer the topic that it was."""
+        """Refuse to go on if a topic that the state depends on is no longer the one that it was."""
         config = self.config
-        views, changelog, *exchange = config.cluster.describe(*_read_topics(config))
+        demand_topics = [config.demand_topic] if self.demand_id else []
+        views, changelog, *exchange = config.cluster.describe(*_read_topics(config), *demand_topics)
+        demand = exchange.pop() if demand_topics else None
         if views is None or views.id != self.input_id:
             raise recreated_input(config)
         if views.partitions != self.partitions:
@@ -47,6 +56,8 @@ class Topics:
             raise lost_changelog(config)
         if exchange not in ([], [(self.exchange_id, self.partitions)]):
             raise self.lost_exchange()
+        if (demand and demand.id) != self.demand_id:
+            raise UserError(f"topic {config.demand_topic} was deleted: start the worker again, and it fills a new one")
 
     def lost_exchange(self) -> UserError:
         topic = self.config.exchange_topic
@@ -80,12 +91,14 @@ def prepare_topics(config: WorkerConfig) -> Topics:
     largest_view = int(cluster.topic_config(config.input_topic)["max.message.bytes"])
     room = str(min(max(largest_view, 2**20) + 2 * HEADROOM_BYTES, 2**31 - 1))
     cluster.ensure_topic(config.dead_letter_topic, partitions, {"max.message.bytes": room})
+    # Before the change points' topic, which a scaler waits for and then looks for this one.
+    demand_id, demand_max_bytes = _prepare_demand(config, partitions, names)
     cluster.ensure_topic(config.output_topic, partitions)
     stored_partitions = cluster.ensure_topic(config.changelog_topic, partitions, CHANGELOG_CONFIG)
     if stored_partitions != partitions:
         raise _repartitioned_input(config, partitions, stored_partitions)
     check_topic(cluster, config.changelog_topic, "compact", BATCH_BYTES + HEADROOM_BYTES)
-    output_max_bytes = check_topic(cluster, config.output_topic, None, 4 * HEADROOM_BYTES)
+    output_max_bytes = min(check_topic(cluster, config.output_topic, None, 4 * HEADROOM_BYTES), demand_max_bytes)
     dead_letter_max_bytes = check_topic(cluster, config.dead_letter_topic, "delete", 4 * HEADROOM_BYTES)
     if config.repartition:
         if cluster.ensure_topic(config.exchange_topic, partitions, _EXCHANGE_CONFIG) != partitions:
@@ -95,7 +108,27 @@ def prepare_topics(config: WorkerConfig) -> Topics:
     if len(ids) < len(_read_topics(config)):
         raise UserError("a topic was deleted while the worker started: start it again")
     exchange_id = ids[2] if config.repartition else None
-    return Topics(config, partitions, ids[0], ids[1], exchange_id, output_max_bytes, dead_letter_max_bytes)
+    return Topics(config, partitions, ids[0], ids[1], exchange_id, demand_id, output_max_bytes, dead_letter_max_bytes)
+
+
+def _prepare_demand(config: WorkerConfig, partitions: int, other_topics: list[str]) -> tuple[str | None, int]:
+    """The topic's ID and its limit on a message's size. An app may have ACLs from before there was such a topic."""
+    cluster, topic = config.cluster, config.demand_topic
+    try:
+        if topic in other_topics:
+            raise UserError(f"the app uses topic {topic} for something else")
+        cluster.ensure_topic(topic, partitions, _DEMAND_CONFIG)
+        max_bytes = check_topic(cluster, topic, "compact", 4 * HEADROOM_BYTES)
+        return cluster.writable_topic_id(topic), max_bytes
+    except TransientError:
+        raise
+    except UserError as error:
+        log.warning(
+            "publishing change points but no demand: %s. For demand, --demand-topic must name a compacted topic on "
+            "which this worker has Write and DescribeConfigs, and Create if it is missing; then restart it.",
+            str(error).rstrip("."),
+        )
+        return None, 2**31
 
 
 def recreated_input(config: WorkerConfig) -> UserError:

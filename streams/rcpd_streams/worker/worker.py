@@ -74,7 +74,8 @@ class Worker:
         try:
             topics = await asyncio.to_thread(prepare_topics, config)
             self._input_partitions = topics.partitions
-            await asyncio.to_thread(warm_up, config.settings.preset)  # before joining, so that no partition waits
+            # Before joining, so that no partition waits.
+            await asyncio.to_thread(warm_up, config.settings.preset, demand=True)
             self._app.on_assignment = lambda owned, standbys: self._assign(topics, owned, standbys)
             log.info("joining app %s; its page is at %s", config.app_id, config.web.url)
             await self._app.start()

@@ -3,7 +3,8 @@
 import hashlib
 import inspect
 from collections.abc import Callable
-from typing import cast
+from functools import partial
+from typing import Any
 
 import numba
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from rcpd import engine
 from rcpd.adaptive import calendar, state
 from rcpd.adaptive.kernels import boundary, compiled, cycle, direction, leap, monitor, noise, step, train
+from rcpd.adaptive.kernels.cycle import log_factor
 from rcpd.adaptive.kernels.direction import backing
 from rcpd.adaptive.kernels.step import step_cycles, step_track
 from rcpd.adaptive.rules import RULES
@@ -21,7 +23,7 @@ from rcpd.engine import ALARM, Alarms
 _BLOCK = 64
 
 
-def _compile() -> Callable[..., int]:
+def _compile() -> tuple[Callable[..., int], Callable[..., NDArray[np.float64]]]:
     parts = (boundary, compiled, cycle, direction, engine, leap, monitor, noise, state, step, train)
     version = hashlib.sha256("".join(map(inspect.getsource, parts)).encode()).hexdigest()
 
@@ -59,6 +61,17 @@ def _compile() -> Callable[..., int]:
                     fired += 1
         return fired
 
+    def foresee(cycles: NDArray[np.void], slots: NDArray[np.int64], waves: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A slot beyond the rows is a series that has not begun."""
+        _ = version
+        factors = np.ones((len(slots), len(waves)))
+        for place, slot in enumerate(slots):
+            if slot < len(cycles) and (cycles[slot, 0].trust or cycles[slot, 1].trust):
+                for at in range(len(waves)):
+                    daily, weekly = log_factor(cycles[slot, 0], waves[at, 0]), log_factor(cycles[slot, 1], waves[at, 1])
+                    factors[place, at] = np.exp(daily + weekly)
+        return factors
+
     # One signature for any strides and number of dimensions, so that nothing is compiled in mid-stream.
     signature = numba.int64(
         numba.from_dtype(state.TRACK)[:, :],
@@ -69,7 +82,9 @@ def _compile() -> Callable[..., int]:
         numba.from_dtype(RULES)[::1],
         numba.from_dtype(ALARM)[::1],
     )
-    return cast(Callable[..., int], numba.njit(signature, cache=True, nogil=True, error_model="numpy")(advance))
+    foreseeing = (numba.from_dtype(state.CYCLE)[:, :], numba.int64[:], numba.float64[:, :, ::1])
+    compile_for: Callable[..., Any] = partial(numba.njit, cache=True, nogil=True, error_model="numpy")
+    return compile_for(signature)(advance), compile_for(foreseeing)(foresee)
 
 
-advance = _compile()
+advance, foresee = _compile()

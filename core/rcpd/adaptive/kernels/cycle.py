@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rcpd.adaptive.kernels.compiled import clamp, compiled
 from rcpd.adaptive.state import HARMONICS, Record
@@ -27,13 +28,13 @@ _FULL_SLOPE = 1 / 1.2
 
 
 @compiled
-def log_factor(cycle: Record, phase: Record) -> float:
-    """The log of how busy this interval usually is, against the period's mean."""
+def log_factor(cycle: Record, waves: NDArray[np.float64]) -> float:
+    """The log of how busy an interval usually is, against the period's mean."""
     if cycle.trust == 0:
         return 0.0
     total = -float(cycle.trust * cycle.offset)
     for term in range(_TERMS):
-        total += cycle.shape[term] * phase.waves[term]
+        total += cycle.shape[term] * waves[term]
     return clamp(cycle.trust * total, -_MOST_LOG_FACTOR, _MOST_LOG_FACTOR)
 
 

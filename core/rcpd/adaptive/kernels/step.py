@@ -29,7 +29,7 @@ _UNKNOWN_DISPERSION = 0.5
 @compiled
 def step_cycles(daily: Record, weekly: Record, day: Record, week: Record, track: Record, views: float) -> float:
     """Learn from the views, and return how busy this interval usually is against the mean."""
-    factor = math.exp(log_factor(daily, day) + log_factor(weekly, week))
+    factor = math.exp(log_factor(daily, day.waves) + log_factor(weekly, week.waves))
     usual = factor * without_spike(track, clamp(views, 0.0, _MOST_COUNT) / factor, factor)
     observe(daily, day, usual)
     observe(weekly, week, usual)

@@ -101,6 +101,7 @@ class TotalsTracker(Tracker):
         for interval, rows in groupby(completed, itemgetter(0)):
             _, slots, counts = map(np.array, zip(*rows, strict=True))
             self.recent_counts.record(interval, slots, counts[:, 0], len(self.counters))
+            self.demand.advance(self.series.rows, self.catalogue.video_ids, slots, counts[:, 0], interval)
             self._report(self.series.advance_some(slots, counts, interval), interval)
         completed.clear()
 
@@ -112,7 +113,7 @@ class TotalsTracker(Tracker):
             if len(expired := np.flatnonzero(unread & (self.series.last_viewed > 0))):
                 self.series.steps += 1
                 self.series.clear(expired)
-                self._forget_history(expired)
+                self._forget(expired, first_open + self.settings.forget_after)
                 self.catalogue.release(expired.tolist())
 
     def _load(self, slot: int) -> Counter:

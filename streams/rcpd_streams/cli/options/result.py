@@ -1,8 +1,9 @@
 """The options that say how results are shown."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -24,14 +25,12 @@ def _check_picture(_: click.Context, __: click.Parameter, path: Path | None) -> 
 format_option = click.option(
     "--format", "output_format", type=click.Choice(FORMATS), default="table", help="How results are printed."
 )
-plot_option = click.option(
-    "--plot",
-    type=click.Path(dir_okay=False, path_type=Path),
-    callback=_check_picture,
-    metavar="OUT.png",
-    help="Also draw the series, with their levels and changes.",
-)
 video_option = click.option("--video", "videos", multiple=True, metavar="ID", help="Only this video. Can be repeated.")
+
+
+def plot_option(what: str) -> Callable[[Any], Any]:
+    kind = click.Path(dir_okay=False, path_type=Path)
+    return click.option("--plot", type=kind, callback=_check_picture, metavar="OUT.png", help=f"Also draw {what}.")
 
 
 def chosen_videos(table: ViewTable, videos: Sequence[str]) -> list[str]:

@@ -11,6 +11,10 @@ import click
 from rcpd_streams.common.errors import UserError
 
 
+class OwnOption(click.Option):
+    """Takes only the variable and the table that name its command: what they share is meant for the workers."""
+
+
 def add_sources(command: click.Command, name: str) -> click.Command:
     command.params.append(
         click.Option(
@@ -23,7 +27,8 @@ def add_sources(command: click.Command, name: str) -> click.Command:
         )
     )
     for key, option in _options(command).items():
-        option.envvar = [f"RCPD_{words}".upper().replace("-", "_") for words in (f"{name}-{key}", key)]
+        names = [f"{name}-{key}"] if isinstance(option, OwnOption) else [f"{name}-{key}", key]
+        option.envvar = [f"RCPD_{words}".upper().replace("-", "_") for words in names]
     return command
 
 
@@ -43,6 +48,7 @@ def _load_config(context: click.Context, _: click.Parameter, path: Path | None) 
     tables = {name: _dashed(table) for name, table in document.items() if isinstance(table, dict)}
     options = _options(context.command)
     _check_keys(context.find_root(), path, shared.keys() - options.keys(), tables)
+    shared = {key: value for key, value in shared.items() if not isinstance(options.get(key), OwnOption)}
     context.default_map = {
         str(options[key].name): _as_typed(value, options[key], f"{path}: {key}")
         for key, value in (shared | tables.get(str(context.info_name), {})).items()

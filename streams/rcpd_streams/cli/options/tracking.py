@@ -11,9 +11,16 @@ import click
 
 from rcpd.preset import Preset
 from rcpd.presets import DEFAULT_PRESET, PRESETS
-from rcpd.tracking.settings import DEFAULT_FORGET_INTERVALS, Settings
+from rcpd.tracking.settings import DEFAULT_DEMAND_FLOOR, DEFAULT_FORGET_INTERVALS, Settings
 from rcpd_streams.cli.options.common import DURATION, with_options
 from rcpd_streams.input.dialect import Dialect
+
+demand_floor_option = click.option(
+    "--demand-floor",
+    type=float,
+    default=DEFAULT_DEMAND_FLOOR,
+    help="A video has demand from this many views an interval, as counted before --sample-rate.",
+)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -27,6 +27,7 @@ class Work:
     views: float = 0
     filtered: int = 0
     wrong_keys: int = 0
+    demand: int = 0
     directions: Tally[str] = field(default_factory=Tally)
     reasons: Tally[str] = field(default_factory=Tally)
 
@@ -44,6 +45,7 @@ class Metrics(Collector):
         self._wrong_keys = Counter("rcpd_wrong_keys", "Messages whose key is not their video's ID.", registry=registry)
         self._dead_letters = Counter("rcpd_dead_letters", "Messages rejected.", ["reason"], registry=registry)
         self._changes = Counter("rcpd_change_points", "Change points published.", ["direction"], registry=registry)
+        self._demand = Counter("rcpd_demand_messages", "Demand and tombstones published.", registry=registry)
         self._checkpoints = Histogram("rcpd_checkpoint_seconds", "Time to commit.", buckets=_SECONDS, registry=registry)
         self.recoveries = Histogram("rcpd_recovery_seconds", "Time to take over.", buckets=_SECONDS, registry=registry)
         for reason in REASONS:  # a series that starts at zero shows its first increase
@@ -57,6 +59,7 @@ class Metrics(Collector):
         self._views.inc(work.views)
         self._filtered.inc(work.filtered)
         self._wrong_keys.inc(work.wrong_keys)
+        self._demand.inc(work.demand)
         for counter, tally in ((self._dead_letters, work.reasons), (self._changes, work.directions)):
             for label, count in tally.items():
                 counter.labels(label).inc(count)

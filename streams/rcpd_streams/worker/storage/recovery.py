@@ -106,6 +106,8 @@ class Recovery:
             self._check_settings(upgrade_identity(head.settings, format_of(row)))
         if head.tracker is not None:
             blocks.restore(head.tracker, self._read, format_of(row))
+        if self._topics.demand_id not in (None, head.demand_id):
+            tracker.demand.repeat_all(tracker.catalogue.video_ids)
         return Recovered(tracker, blocks, head.next_offset, head.exchange)
 
     def _read(self, key: str) -> Block | None:

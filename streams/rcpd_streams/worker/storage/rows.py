@@ -22,6 +22,7 @@ class Head:
     settings: dict[str, Any] | None = None
     tracker: dict[str, Any] | None = None
     exchange: dict[str, Any] | None = None
+    demand_id: str | None = None  # of the topic that has all the demand so far
 
     def to_block(self) -> bytes:
         return orjson.dumps(asdict(self))

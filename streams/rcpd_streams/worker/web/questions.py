@@ -7,14 +7,12 @@ from rcpd.rfc3339 import format_time
 from rcpd.tracking.report import report_on
 from rcpd.tracking.tracker import Tracker
 from rcpd.tracking.videos.history import LATEST_CHANGES, RECENT_INTERVALS
+from rcpd_streams.output import demand
 from rcpd_streams.output.change_points import to_message
+from rcpd_streams.output.web_port import BadQueryError
 
 Question = Callable[[Tracker], Any]
 Query = Mapping[str, str]
-
-
-class BadQueryError(ValueError):
-    """The message is for the caller."""
 
 
 def limit_in(query: Query) -> int:
@@ -64,4 +62,14 @@ def _movers(query: Query) -> Question:
     return answer
 
 
-QUESTIONS = {"video": _video, "changes": _changes, "movers": _movers}
+def _hottest(query: Query) -> Question:
+    limit = limit_in(query)
+
+    def answer(tracker: Tracker) -> list[dict[str, Any]]:
+        found = tracker.demand.hottest(limit, tracker.catalogue.video_ids, tracker.newest_interval() + 1)
+        return [demand.to_message(each) | {"plan_now": plan} for plan, each in found]
+
+    return answer
+
+
+QUESTIONS = {"video": _video, "changes": _changes, "movers": _movers, "hottest": _hottest}

@@ -3,19 +3,13 @@
 from operator import itemgetter
 from typing import Any
 
-import msgspec
 from aiohttp import web
-from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client import CollectorRegistry
 
 from rcpd_streams.input.times import parse_time
+from rcpd_streams.output.web_port import as_json, as_metrics
 from rcpd_streams.worker.web.peers import Answer, Host, Peers
 from rcpd_streams.worker.web.questions import QUESTIONS, limit_in
-
-HEALTH_PATHS = ("/healthz", "/readyz")
-
-
-def as_json(body: object, status: int = 200) -> web.Response:
-    return web.Response(body=msgspec.json.encode(body), status=status, content_type="application/json")
 
 
 class Routes:
@@ -24,20 +18,17 @@ class Routes:
 
     def table(self) -> list[web.RouteDef]:
         return [
-            web.get("/healthz", self._healthz),
             web.get("/readyz", self._readyz),
             web.get("/metrics", self._metrics),
             web.get("/videos", self._video),
             web.get(r"/videos/{id:[\s\S]*}", self._video),
             web.get("/changes", self._changes),
             web.get("/movers", self._movers),
+            web.get("/hottest", self._hottest),
             web.get("/workers", self._workers),
             web.get("/local/status", self._local_status),
             web.get(f"/local/{{name:{'|'.join(QUESTIONS)}}}", self._local_answers),
         ]
-
-    async def _healthz(self, _: web.Request) -> web.Response:
-        return as_json({"alive": True})
 
     async def _readyz(self, _: web.Request) -> web.Response:
         status = self._host.status()
@@ -46,8 +37,7 @@ class Routes:
         return as_json(body, 200 if status.ready else 503)
 
     async def _metrics(self, _: web.Request) -> web.Response:
-        headers = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
-        return web.Response(body=generate_latest(self._registry), headers=headers)
+        return as_metrics(self._registry)
 
     async def _video(self, request: web.Request) -> web.Response:
         video_id = request.match_info.get("id") or request.query.get("id", "")
@@ -75,6 +65,11 @@ class Routes:
             for name, direction in (("risers", "up"), ("fallers", "down"))
         }
         return as_json(lists | {"missing_partitions": missing})
+
+    async def _hottest(self, request: web.Request) -> web.Response:
+        answers, missing = await self._peers.ask_all("hottest", request.query)
+        videos = sorted(_joined(answers), key=lambda demand: -demand["plan_now"])
+        return as_json({"videos": videos[: limit_in(request.query)], "missing_partitions": missing})
 
     async def _workers(self, _: web.Request) -> web.Response:
         statuses = await self._peers.statuses()

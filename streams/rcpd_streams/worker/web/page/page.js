@@ -14,6 +14,7 @@ function element(tag, properties, ...children) {
 }
 
 const cell = (content, className = "") => element("td", { className }, content);
+const videoCell = (id) => cell(element("a", { href: `#${new URLSearchParams({ id })}`, title: id }, id));
 
 async function get(path, query = {}) {
   const url = new URL(`${path}?${new URLSearchParams(query)}`, location.origin + location.pathname);
@@ -38,10 +39,16 @@ function changeCells(change) {
   const { video_id: id, relative_change: share, direction } = change;
   const size = change.kind === "new" ? "new" : share === null ? "from 0" : `${Math.round(Math.abs(share) * 100).toLocaleString("en")}%`;
   return [
-    cell(element("a", { href: `#${new URLSearchParams({ id })}`, title: id }, id)),
+    videoCell(id),
     cell(`${spellNumber(change.mean_before)} → ${spellNumber(change.mean_after)}`, "number"),
     cell(`${ARROWS[direction]} ${size}`, `number ${direction}`),
   ];
+}
+
+function demandCells({ video_id: id, plan_now: now, ahead }) {
+  const top = ahead.reduce((best, step) => (step.plan > best.plan ? step : best), { plan: now });
+  const later = top.from ? `${spellNumber(top.plan)} at ${spellTime(top.from)}` : "–";
+  return [videoCell(id), cell(spellNumber(now), "number"), cell(later, "number")];
 }
 
 function showWorkers({ app_id: app, workers, unreachable }) {
@@ -85,16 +92,18 @@ function showHealth(text, isTrouble) {
 
 async function refresh() {
   try {
-    const [recent, movers, workers] = await Promise.all([
+    const [recent, movers, hottest, workers] = await Promise.all([
       get("changes", { limit: 8 }),
       get("movers", { limit: 5, intervals: byId("span").value }),
+      get("hottest", { limit: 8 }),
       get("workers"),
     ]);
     const rows = recent.changes.map((change) => [cell(spellTime(change.detected_at)), ...changeCells(change)]);
     fill("changes", rows, "None yet");
     for (const id of ["risers", "fallers"]) fill(id, movers[id].map(changeCells), "None");
+    fill("hottest", hottest.videos.map(demandCells), "None above the floor");
     showWorkers(workers);
-    newestVideo = recent.changes[0]?.video_id ?? null;
+    newestVideo = (recent.changes[0] ?? hottest.videos[0])?.video_id ?? null;
     await showVideo();
     const missing = recent.missing_partitions.join(", ");
     showHealth(missing ? `Incomplete: no answer from partition ${missing}` : "Live", missing);
