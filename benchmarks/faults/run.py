@@ -7,6 +7,7 @@ import sys
 import time
 from collections import Counter
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 from benchmarks.faults.rigged_worker import BREAK_CHECKPOINT, CHECKPOINT_STEPS, RECOVERY_STEPS, trigger_file
@@ -27,11 +28,16 @@ class Outcome(NamedTuple):
     messages: int
     aborted_batches: int
     change_points: int
+    demand: int
     dead_letters: int
     changelog_rows_left: int
     changelog_offsets: int
     missing: int
     extra: int
+
+
+def results(pipeline):
+    return pipeline.change_points(), pipeline.demand(), pipeline.dead_letters()
 
 
 class FaultRun:
@@ -93,15 +99,16 @@ class FaultRun:
             calm.input = self.pipeline.input
             calm.start_worker(name="calm")
             calm.wait_until_drained(HANG_SECONDS)
-            changes, letters = calm.change_points(), calm.dead_letters()
-        expected = Counter(map(repr, changes + letters))
-        found = Counter(map(repr, self.pipeline.change_points() + self.pipeline.dead_letters()))
+            changes, demand, letters = results(calm)
+        expected = Counter(map(repr, changes + demand + letters))
+        found = Counter(map(repr, chain(*results(self.pipeline))))
         rows_left = len(self.pipeline.read(self.pipeline.changelog))
         offsets = sum(end_offset(calm.cluster, self.pipeline.changelog, number) for number in range(PARTITIONS))
         return Outcome(
             self.source.sent,
             self.source.aborted,
             len(changes),
+            len(demand),
             len(letters),
             rows_left,
             offsets,

@@ -19,6 +19,7 @@ from rcpd_streams.kafka.cluster import Cluster, TransientError
 from rcpd_streams.kafka.offsets import GroupOffsets, end_offset, written_offset
 from rcpd_streams.kafka.reader import TopicReader
 from rcpd_streams.local.ports import free_port
+from rcpd_streams.output.demand import demand_topic_for
 from rcpd_streams.worker.config import changelog_topic, exchange_topic
 
 RCPD = [sys.executable, "-m", "rcpd_streams"]
@@ -76,6 +77,7 @@ class Pipeline:
         self.folder, self.partitions, self.options = folder, partitions, list(options)
         self.app_id = f"app-{uuid.uuid4().hex[:8]}"
         self.input, self.output, self.rejected = (f"{self.app_id}-{name}" for name in ("views", "changes", "rejected"))
+        self.demand_topic = demand_topic_for(self.output)
         self.changelog = changelog_topic(self.app_id)
         self.exchange = exchange_topic(self.app_id)
         self.offsets = GroupOffsets(self.cluster, self.app_id)
@@ -158,6 +160,11 @@ class Pipeline:
 
     def change_points(self):
         return by_time(orjson.loads(record.value()) for record in self.read(self.output))
+
+    def demand(self):
+        """(key, value, headers), by video and then in order."""
+        records = sorted(self.read(self.demand_topic), key=lambda record: record.key())
+        return [(record.key(), record.value(), record.headers() or []) for record in records]
 
     def dead_letters(self):
         """(key, value, headers), by the rejected message's partition and offset."""

@@ -9,10 +9,13 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks.load_balancing import report, traces
-from benchmarks.load_balancing.pipeline import Pipeline
 from benchmarks.load_balancing.run import play
 from benchmarks.load_balancing.servers import end, start_origin
+from rcpd.presets import PRESETS
 from rcpd_streams.common.terminal import note
+from rcpd_streams.common.warm_up import warming_up
+from rcpd_streams.local.broker import Broker
+from rcpd_streams.local.ports import free_port
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--data", type=Path, default=traces.DATA)
@@ -31,11 +34,13 @@ with ExitStack() as cleanup:
     folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="rcpd-")))
     origin, origin_port = start_origin(folder)
     cleanup.callback(end, origin)
-    note("Starting Kafka, the workers and the scalers.")
-    pipeline = Pipeline(folder, cleanup)
-    for name, rates in chosen.items():
-        note(f"Playing {name} for {len(rates)} s.")
-        result = play(name, rates, folder / name, origin_port, pipeline)
+    broker = Broker(free_port(), folder / "kafka")
+    cleanup.callback(broker.kill)
+    with warming_up(PRESETS["paper"]()), warming_up(PRESETS["adaptive"](), demand=True):
+        broker.start()
+    for name, trace in chosen.items():
+        note(f"Playing {name} for {len(trace.rates)} s.")
+        result = play(name, trace, folder / name, origin_port, broker)
         (options.out / f"{name}.json").write_text(json.dumps(result))
         print(report.table(name, result), flush=True)
         report.plot(name, result, options.out / f"{name}.png")

@@ -1,4 +1,4 @@
-"""The ways to size a pool that are compared. A minute of control time is compressed to a second."""
+"""The ways to size a pool that are compared."""
 
 import math
 from typing import NamedTuple
@@ -6,26 +6,28 @@ from typing import NamedTuple
 from benchmarks.load_balancing.traces import CAPACITY
 
 LEAST, MOST = 2, 16
-WINDOW_SECONDS = 5  # Kubernetes' stabilisation window, and rcpd's hold-down
+WINDOW_SECONDS = 5  # Kubernetes' stabilisation window, and rcpd's hold-down, as played
 
 
 class Detecting(NamedTuple):
-    worker_options: str
+    preset: str
     scale_options: str
 
 
 DETECTING = {
-    "paper": Detecting("--preset=paper", "--rule=step"),
-    "default": Detecting("", f"--capacity={CAPACITY}"),
-    "finer": Detecting("--least-change=0.3", f"--capacity={CAPACITY}"),
+    "paper": Detecting("paper", "--rule=step"),
+    "level": Detecting("adaptive", "--rule=level --capacity={capacity}"),
+    "demand": Detecting("adaptive", "--capacity={capacity}"),
+    "headroom": Detecting("adaptive", "--rule=demand --headroom=1.25 --capacity={capacity}"),
 }
 NAMES = {
     "three": "three fixed",
     "peak": "fixed for the peak",
     "hpa": "HPA rule",
     "paper": "paper preset",
-    "default": "default preset",
-    "finer": "least change 0.3",
+    "level": "level rule",
+    "demand": "demand",
+    "headroom": "demand, headroom 1.25",
 }
 
 

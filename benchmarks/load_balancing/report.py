@@ -1,7 +1,5 @@
 """Tables, goals and plots."""
 
-from datetime import datetime
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -27,17 +25,19 @@ def _figures(policy):
 
 
 def table(name, result):
-    rows = {policy: _figures(measured) for policy, measured in result["policies"].items()}
+    rows = {policy: _figures(measured) for policy, measured in result.items()}
     lines = [f"### {name}", "", f"| policy | {' | '.join(rows['three'])} |", "|---" * 9 + "|"]
     lines += [f"| {NAMES[key]} | {' | '.join(f'{x:,.0f}' for x in row.values())} |" for key, row in rows.items()]
-    lines += ["", "| goal | default preset | limit | |", "|---|---|---|---|"]
-    for goal, column, limit in [
-        ("half the p95 of three fixed", "response p95, ms", rows["three"]["response p95, ms"] / 2),
-        ("70% of the peak's cache-seconds", "cache-seconds", rows["peak"]["cache-seconds"] * 0.7),
-        ("fewer actions than the HPA rule", "actions", rows["hpa"]["actions"] - 1),
-    ]:
-        got = rows["default"][column]
-        lines.append(f"| {goal} | {got:,.0f} | {limit:,.0f} | {'met' if got <= limit else 'missed'} |")
+    hpa = rows["hpa"]
+    limits = {"failed": hpa["failed"], "response p95, ms": 2 * hpa["response p95, ms"], "actions": hpa["actions"] / 2}
+    lines += [
+        "",
+        f"| at most | {' | '.join(f'{name}: {limit:,g}' for name, limit in limits.items())} |",
+        "|---" * 4 + "|",
+    ]
+    for key in ("demand", "headroom"):
+        verdicts = ("met" if rows[key][name] <= limit else "missed" for name, limit in limits.items())
+        lines.append(f"| {NAMES[key]} | {' | '.join(verdicts)} |")
     return "\n".join(lines) + "\n"
 
 
@@ -45,14 +45,13 @@ def plot(name, result, path):
     figure = Figure(figsize=(9, 9), layout="constrained")
     clients, caches, connection, cpu = figure.subplots(4, sharex=True)
     # The peak's pool hardly queues, so its log has the times of arrival.
-    rates = np.bincount(np.array(result["policies"]["peak"]["requests"], int))
+    rates = np.bincount(np.array(result["peak"]["requests"], int))
     clients.plot(rates, color="black", linewidth=1)
-    for number, (key, policy) in enumerate(result["policies"].items()):
-        style = {"color": f"C{number}", "linewidth": 2.5 if key == "default" else 1.2}
-        for change in policy.get("changes", []):
-            second = datetime.fromisoformat(change["detected_at"]).timestamp() - result["began"]
+    for number, (key, policy) in enumerate(result.items()):
+        style = {"color": f"C{number}", "linewidth": 2.5 if key == "headroom" else 1.2}
+        for second, direction in policy["changes"] if key == "demand" else ():
             if second < len(rates):
-                clients.axvline(second, linestyle="-" if change["direction"] == "up" else ":", **style)
+                clients.axvline(second, linestyle="-" if direction == "up" else ":", **style)
         running, used = np.array(policy["samples"]).T
         caches.plot(running + 0.06 * (number - 3), drawstyle="steps-post", label=NAMES[key], **style)  # apart
         at, ms = np.array(policy["connections"]).T
@@ -64,5 +63,5 @@ def plot(name, result, path):
     caches.set(ylabel="caches")
     connection.set(ylabel="mean connection, ms")
     cpu.set(ylabel="caches' CPU, % of a core", xlabel="seconds")
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(path, dpi=90)

@@ -1,13 +1,14 @@
 """Plays one trace to all policies at once."""
 
-import math
 import time
 from contextlib import ExitStack, closing
 
 import numpy as np
 
+from benchmarks.load_balancing.pipeline import Pipeline
 from benchmarks.load_balancing.policies import DETECTING, NAMES, Hpa, caches_at_start
 from benchmarks.load_balancing.servers import Pool, end
+from rcpd_streams.input.times import parse_time
 from rcpd_streams.local.ports import LOOPBACK
 from rcpd_streams.local.processes import spawn
 
@@ -19,16 +20,17 @@ class Lane:
         self.pool, self._cleanup = cleanup.enter_context(closing(Pool(folder, origin_port))), cleanup
         self._log, self._unfinished = cleanup.enter_context(self.pool.log.open()), ""
         self._seen, self._connections, self._actions, self._samples = [], [], [], []
+        self.clients = None
         self.pool.resize(caches)
 
     def start_clients(self, script, requests):
         words = ["h2load", "-c1", "-m1000", f"-n{requests}", f"--timing-script-file={script}"]
         words += [f"-Bhttp://{LOOPBACK}:{self.pool.port}", f"--log-file={self.pool.folder / 'clients.tsv'}"]
-        self._clients = spawn(words, self.pool.folder / "clients.log")
-        self._cleanup.callback(end, self._clients)
+        self.clients = spawn(words, self.pool.folder / "clients.log")
+        self._cleanup.callback(end, self.clients)
 
     def is_playing(self):
-        return self._clients.poll() is None
+        return self.clients is None or self.clients.poll() is None
 
     def resize(self, caches, second):
         if caches != len(self.pool.active) and self.is_playing():
@@ -69,36 +71,40 @@ class Lane:
         }
 
 
-def play(video, rates, folder, origin_port, pipeline):
-    rng = np.random.default_rng(0)
+def play(video, trace, folder, origin_port, broker):
+    rng, rates = np.random.default_rng(0), trace.rates
     arrivals = np.concatenate([second + np.sort(rng.random(rate)) for second, rate in enumerate(rates)])
     folder.mkdir()
-    (folder / "script").write_text("".join(f"{1000 * at:.3f}\t/{video}\n" for at in arrivals))
+    # h2load sends its first request at once, whatever the script says.
+    (folder / "script").write_text("".join(f"{1000 * (at - arrivals[0]):.3f}\t/{video}\n" for at in arrivals))
     with ExitStack() as cleanup:
+        pipeline = Pipeline(broker, trace, folder, cleanup)
         lanes = {name: Lane(folder / name, origin_port, caches_at_start(name, rates), cleanup) for name in NAMES}
-        time.sleep(-time.time() % 1)  # so that the trace's seconds start as the workers' intervals do
-        began = math.floor(time.time())
-        for lane in lanes.values():
-            lane.start_clients(folder / "script", len(arrivals))
-        _steer(video, began, len(rates), lanes, pipeline)
+        _steer(video, arrivals, folder / "script", lanes, pipeline)
         policies = {name: lane.result(len(arrivals)) for name, lane in lanes.items()}
-    for name in DETECTING:
-        policies[name]["changes"] = pipeline.change_points(name, video)
-    return {"began": began, "policies": policies}
+        for name in DETECTING:
+            times = ((parse_time(each["detected_at"]), each) for each in pipeline.change_points(name, video))
+            seconds = ((at / 1000 / trace.interval_seconds - trace.first, each["direction"]) for at, each in times)
+            policies[name]["changes"] = list(seconds)
+    return policies
 
 
-def _steer(video, began, length, lanes, pipeline):
+def _steer(video, arrivals, script, lanes, pipeline):
     """Until the clients have finished: h2load falls behind its script by about a millisecond a request."""
-    autoscaler, sync_at, playing = Hpa(), Hpa.METRIC_SECONDS, True
+    autoscaler, sync_at, playing, began = Hpa(), Hpa.METRIC_SECONDS, True, time.time()
     while playing:
         playing, second = any(lane.is_playing() for lane in lanes.values()), time.time() - began
-        if second > length + 60:
+        if second > arrivals[-1] + 60:
             raise RuntimeError("the clients did not finish")
+        for lane in lanes.values():
+            if lane.clients is None and second >= arrivals[0]:
+                lane.start_clients(script, len(arrivals))
+        pipeline.tick(second)
         pipeline.check_alive()
         for name, lane in lanes.items():
             for viewed, line in lane.new_log_lines(second):
                 if name in DETECTING:
-                    pipeline.ship(name, viewed, line)
+                    pipeline.ship(name, viewed, line, second)
             lane.sample(second)
         while not pipeline.requests.empty():
             name, request, done = pipeline.requests.get()

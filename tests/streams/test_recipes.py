@@ -63,7 +63,7 @@ def assert_is_the_jump(changes, sample):
 
 
 def test_each_sample_has_a_recipe():
-    assert FILE_RECIPES.keys() == TRUTH.keys() == {path.name for path in (REPOSITORY / "samples").iterdir()}
+    assert FILE_RECIPES.keys() == TRUTH.keys() == {path.name for path in (REPOSITORY / "samples").glob("*.*")}
 
 
 @pytest.mark.parametrize("sample", TRUTH)

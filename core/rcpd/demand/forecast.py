@@ -21,6 +21,8 @@ _MOST_ERRORS = 8.0
 _TREND_GAIN = 0.05
 # A fall to less than a twentieth is traffic going off, after which the average is of no use.
 _STOP_RATIO, _STOP_VIEWS = 20.0, 15.0
+# So it is after two counts that are this many of its mean errors above it.
+_STEP_ERRORS = 5.0
 
 # The margin: a share of the level, and multiples of the mean error and the trend.
 _LEAST_MARGIN = 0.012
@@ -68,9 +70,10 @@ def _follow(row: Record, floor: float, views: float, factor: float) -> None:
     if row.age:
         _learn_errors(row, count, factor)
         leaps = before * factor > _STOP_RATIO * views + _STOP_VIEWS
+        steps_up = min(count, row.last) > row.slow + _STEP_ERRORS * (row.slow_error + 0.02) * _spread(row.slow, factor)
     else:
-        leaps = views >= before * factor + 2 * floor
-    row.slow = count if leaps else row.slow + _SLOW_GAIN * (count - row.slow)
+        leaps, steps_up = views >= before * factor + 2 * floor, False
+    row.slow = count if leaps or steps_up else row.slow + _SLOW_GAIN * (count - row.slow)
     row.last = count
     row.level = row.slow + (_share_of_last(row) * (count - row.slow) if row.age else 0.0)
     row.trend = 0.0 if leaps else row.trend + _TREND_GAIN * (row.level - before - row.trend)

@@ -39,7 +39,7 @@ class Blocks:
         state, touched = self._whole.save(), self._whole.take_touched()
         ids: Ids = state.pop("ids")
         arrays = _arrays(state)
-        names = [name for name in arrays if touched is None or name in touched]
+        names = [name for name in arrays if touched is None or name in touched or not self._digests]
         candidates: dict[str, Block] = {key: page for name in names for key, page in _pages(name, arrays[name])}
         for number in sorted(ids.changed_blocks):
             video_ids = ids.by_slot[number * IDS_PER_BLOCK : (number + 1) * IDS_PER_BLOCK]

@@ -14,7 +14,7 @@ def test_faults_leave_no_trace_in_the_output(tmp_path):
     with Broker(free_port(), tmp_path / "kafka", BROKER_PROPERTIES) as broker:
         outcome = FaultRun(broker, tmp_path, seed=1).run(faults)
     assert (outcome.missing, outcome.extra) == (0, 0)
-    assert min(outcome.change_points, outcome.dead_letters, outcome.aborted_batches) > 0
+    assert min(outcome.change_points, outcome.demand, outcome.dead_letters, outcome.aborted_batches) > 0
 
 
 def test_a_broken_checkpoint_is_caught(broker, tmp_path):

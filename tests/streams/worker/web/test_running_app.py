@@ -92,9 +92,15 @@ def test_recent_changes_and_top_movers_cover_all_workers(app):
     assert get(worker, "/movers?limit=x").status_code == 400
 
 
+def test_the_hottest_videos_cover_all_workers(app):
+    for worker in app.workers:
+        hottest = get(worker, "/hottest?limit=3").json()["videos"]
+        assert [each["video_id"] for each in hottest] == [MARKUP, "falls", "steady"]
+
+
 def test_the_token_guards_all_but_health_and_nothing_can_be_written(app):
     worker = app.workers[0]
-    for path in ("/", "/metrics", "/videos/falls", "/changes", "/workers", "/local/status"):
+    for path in ("/", "/metrics", "/videos/falls", "/changes", "/hottest", "/workers", "/local/status"):
         assert [get(worker, path, token).status_code for token in (None, "wrong", TOKEN)] == [401, 401, 200]
         assert get(worker, path, None, auth=("anyone", TOKEN)).status_code == 200
         assert get(worker, path, method="POST").status_code == 405
@@ -178,6 +184,7 @@ def test_the_page_shows_markup_as_text_and_needs_only_its_worker(app, tmp_path):
         expect(page.locator("#workers tr")).to_have_count(4)
         expect(page.locator("#warnings")).to_contain_text("KEYS DON'T MATCH")
         expect(page.locator("#risers a")).to_have_text([MARKUP, ".."])
+        expect(page.locator("#hottest a").first).to_have_text(MARKUP)
         page.get_by_label("Video ID").fill("falls")
         page.get_by_role("button", name="Show").click()
         expect(page.locator("#chart .mark.down")).to_have_count(1)

@@ -1,0 +1,74 @@
+import pytest
+
+from rcpd.tracking.planner import Demand
+from rcpd_streams.output.demand import from_record, to_record
+from rcpd_streams.scale.demand.fleet import Fleet
+from rcpd_streams.scale.rule import Rule
+
+MINUTE, START = 60_000, 29_000_000
+RULE = Rule(1, 100, capacity=1, headroom=1)
+
+
+def heard(minute, plans, video="a"):
+    """`plans` has the caches that are needed, by the minute from which they are."""
+    steps = [(START + at, 60 * caches) for at, caches in plans.items()]
+    return from_record(*to_record(Demand(video, MINUTE, START + minute, 0, steps, START + minute + 720)))
+
+
+def actions(*messages, hold_down=10, rule=RULE, until=700):
+    fleet = Fleet(rule, hold_down * MINUTE, lambda _: rule.least)
+    for message in messages:
+        fleet.take(heard(*message))
+    fleet.advance((START + until) * MINUTE)
+    return [(at // MINUTE - START, caches) for at, _, caches in fleet.take_decisions()]
+
+
+def test_caches_come_ahead_of_a_known_rise_and_in_one_step_if_more_follow_soon():
+    assert actions((0, {0: 4, 60: 8})) == [(0, 4), (55, 8)]
+    assert actions((0, {0: 4, 60: 6, 64: 8})) == [(0, 4), (55, 8)]
+    assert actions((0, {0: 4, 60: 8}), hold_down=2) == [(0, 4), (58, 8)]
+
+
+def test_a_known_dip_keeps_its_caches_if_that_costs_less_than_starting_them():
+    dip = (0, {0: 8, 60: 2, 90: 8})
+    assert actions(dip, hold_down=40) == [(0, 8)]
+    assert actions(dip, hold_down=10) == [(0, 8), (62, 2), (85, 8)]
+
+
+def test_a_small_surplus_waits_longer_than_a_large_one_and_a_rise_cancels_it():
+    (_, (large_at, _)), (_, (small_at, _)) = (actions((0, {0: 9}), (10, {10: caches})) for caches in (5, 8))
+    assert 10 < large_at < 20 < 60 < small_at
+    assert actions((0, {0: 9}), (10, {10: 8}), (50, {50: 9})) == [(0, 9)]
+
+
+def test_a_hole_of_one_interval_and_a_small_rise_cause_no_action():
+    assert actions((0, {0: 9}), (10, {}), (11, {11: 9}), (20, {20: 9.5})) == [(0, 9)]
+
+
+@pytest.mark.parametrize(("least", "minute"), [(0, 12), (2, 14)])
+def test_the_limits_hold_and_a_tombstone_returns_to_the_least(least, minute):
+    rule = Rule(least, 5, capacity=1, headroom=1)
+    assert actions((0, {0: 1e12}), (10, {}), rule=rule) == [(0, 5), (minute, least)]
+    assert actions((0, {0: 0.01}), rule=rule) == [(0, 1)] * (least == 0)
+
+
+def test_with_no_hold_down_a_removal_is_at_once_and_headroom_multiplies():
+    assert actions((0, {0: 4}), (1, {1: 3}), hold_down=0, rule=Rule(1, 100, 1, headroom=2)) == [(0, 8), (1, 6)]
+
+
+def test_a_replayed_message_is_passed_over():
+    assert actions((50, {50: 4}), (10, {10: 9}), (20, {})) == [(50, 4)]
+
+
+def test_in_a_long_outage_a_video_gets_its_peak_and_keeps_it():
+    assert actions((0, {0: 8, 60: 2}), until=10_000) == [(0, 8), (62, 2), (715, 8)]
+
+
+def test_a_video_that_the_workers_no_longer_know_loses_its_caches():
+    fleet = Fleet(RULE, 0, lambda _: 1)
+    fleet.take(heard(0, {0: 8}))
+    for minute, expected in ((1400, [8]), (1500, [1])):
+        fleet.take(heard(minute, {minute: 1}, video="other"))
+        fleet.drop_abandoned()
+        assert [decision.caches for decision in fleet.take_decisions()] == expected
+    assert "a" not in fleet
