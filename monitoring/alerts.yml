@@ -26,6 +26,30 @@ groups:
         annotations:
           summary: "No worker answers, so no change is reported."
 
+      - alert: RcpdWorkersVanished
+        # Service discovery drops the targets of workers that are gone, and `up` with them.
+        expr: >-
+          (max by (job) (max_over_time(up{job=~"rcpd.*"}[1d])) unless on (job) up)
+          or absent_over_time(up{job=~"rcpd.*"}[1d])
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Prometheus knows no worker of this app, so no change may be reported."
+
+      - alert: RcpdCheckpointsStuck
+        expr: max by (job, partition) (max_over_time(rcpd_uncommitted_seconds[3m])) > 45
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "Partition {{ $labels.partition }} can't commit, so it publishes nothing. Check the brokers and quotas."
+
+      - alert: RcpdRiskyTopics
+        expr: max by (job) (rcpd_topic_warnings) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The input is compacted, or a topic has one replica. Run rcpd status."
+
       - alert: RcpdLagGrowing
         expr: rcpd_lag_offsets > 100000 and deriv(rcpd_lag_offsets[10m]) > 0
         for: 10m
@@ -54,7 +78,7 @@ groups:
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: "Over 1% of views are rejected as {{ $labels.reason }}. Run rcpd rejected."
+          summary: "Over 1% of views are rejected as {{ $labels.reason }}. rcpd status names the option that cures it, such as --grace."
 
       - alert: RcpdCountsSplit
         expr: max by (job) (rcpd_split_warnings) > 0

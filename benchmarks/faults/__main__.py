@@ -4,11 +4,12 @@ import argparse
 import shutil
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 from benchmarks.faults.run import BROKER_PROPERTIES, FaultRun
-from rcpd_streams.local.broker import Broker
-from rcpd_streams.local.ports import free_port
+from benchmarks.harness.brokers import ThreeBrokers
+from rcpd_streams.common.terminal import note
 
 parser = argparse.ArgumentParser(description="Streams views through workers under faults, and checks their output.")
 parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4])
@@ -23,11 +24,13 @@ options = ["--preset", arguments.preset, *["--repartition", "--idle-after", "1d"
 for seed in arguments.seeds:
     folder = Path(tempfile.mkdtemp(prefix="rcpd-faults-"))
     print(f"seed {seed}: the workers' logs are in {folder}, and stay there if the run fails", file=sys.stderr)
-    with Broker(free_port(), folder / "kafka", BROKER_PROPERTIES) as broker:
-        run = FaultRun(broker, folder, seed, arguments.break_checkpoint, options)
-        outcome = run.run(run.choose_faults(arguments.faults), lambda name: print(f"  {name}", file=sys.stderr))
+    with ThreeBrokers(folder, BROKER_PROPERTIES) as brokers:
+        run = FaultRun(brokers, folder, seed, arguments.break_checkpoint, options)
+        outcome = run.run(run.choose_faults(arguments.faults), lambda name: note(f"  {time.strftime('%X')} {name}"))
     print(f"seed {seed}, {arguments.faults} faults:", *(f"{name}={value}" for name, value in outcome._asdict().items()))
     if outcome.missing or outcome.extra:
         sys.exit("the output differs from that of the run with no faults")
+    if outcome.wrong_scaler_numbers:
+        sys.exit("a scaler ended on a wrong number")
     shutil.rmtree(folder)
-print("no difference, no hang, and no worker that died by itself")
+print("no difference, no hang, and no process that died by itself")

@@ -6,15 +6,19 @@ import signal
 import sys
 import time
 from collections import Counter
+from contextlib import ExitStack, suppress
 from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
+from benchmarks.faults.cluster_faults import ClusterFaults
 from benchmarks.faults.rigged_worker import BREAK_CHECKPOINT, CHECKPOINT_STEPS, RECOVERY_STEPS, trigger_file
+from benchmarks.faults.scalers import Scaler
 from benchmarks.faults.source import Source
 from benchmarks.harness.pipeline import Pipeline
 from benchmarks.harness.waiting import wait_until
 from rcpd_streams.kafka.offsets import end_offset
+from rcpd_streams.kafka.topics import ensure_topic
 from rcpd_streams.worker.topics import CHANGELOG_CONFIG
 
 BROKER_PROPERTIES = {"group.min.session.timeout.ms": "1000", "log.cleaner.backoff.ms": "1000"}
@@ -34,6 +38,7 @@ class Outcome(NamedTuple):
     changelog_offsets: int
     missing: int
     extra: int
+    wrong_scaler_numbers: int
 
 
 def results(pipeline):
@@ -41,17 +46,19 @@ def results(pipeline):
 
 
 class FaultRun:
-    """A hang raises TimeoutError, and a worker that dies by itself RuntimeError."""
+    """A hang raises TimeoutError, and a process that dies by itself RuntimeError."""
 
-    def __init__(self, broker, folder, seed, break_checkpoint=False, options=()):
-        self.broker, self.folder, self.random = broker, folder, random.Random(seed)
+    def __init__(self, brokers, folder, seed, break_checkpoint=False, options=()):
+        self.brokers, self.folder, self.random = brokers, folder, random.Random(seed)
         self.options = [*OPTIONS, *options]
-        self.pipeline = Pipeline(broker.address, folder, PARTITIONS, self.options)
+        self.pipeline = Pipeline(brokers.address, folder, PARTITIONS, self.options)
         self.source = Source(self.pipeline, seed, scattered="--repartition" in options)
         self.launcher = [sys.executable, "-m", "benchmarks.faults.rigged_worker"] + [
             BREAK_CHECKPOINT
         ] * break_checkpoint
-        self.workers = {}
+        self.workers, self.scalers = {}, [Scaler(self.pipeline, rule) for rule in ("level", "demand")]
+        cluster = ClusterFaults(brokers, self.pipeline, self.random)
+        self.long_faults = list(cluster.long_ones)
         self.faults = {
             "kill": partial(self.restart, signal.SIGKILL),
             "sigterm": partial(self.restart, signal.SIGTERM),
@@ -60,25 +67,32 @@ class FaultRun:
             "stale-folder": partial(self.restart, signal.SIGTERM, self.swap_for_older_folder),
             "corrupt-folder": partial(self.restart, signal.SIGTERM, self.corrupt),
             "freeze": self.freeze,
-            "broker-restart": partial(self.restart_broker, broker.stop),
-            "broker-kill": partial(self.restart_broker, broker.kill),
+            "kill-scaler": self.kill_scaler,
+            **{name: partial(self.hit_cluster, fault) for name, fault in (cluster.by_name | cluster.long_ones).items()},
             **{f"kill-at-{step}": partial(self.kill_in_checkpoint, step) for step in CHECKPOINT_STEPS},
             **{f"kill-at-{step}": partial(self.kill_in_recovery, step) for step in RECOVERY_STEPS},
         }
 
     def choose_faults(self, count):
-        """Every kind in a shuffled order, over and over."""
-        rounds = [self.random.sample(list(self.faults), len(self.faults)) for _ in range(count // len(self.faults) + 1)]
-        return [name for names in rounds for name in names][:count]
+        """Every kind in a shuffled order, over and over. The long ones come once."""
+        kinds = [name for name in self.faults if name not in self.long_faults]
+        rounds = [self.random.sample(kinds, len(kinds)) for _ in range(count // len(kinds) + 1)]
+        names = [name for names in rounds for name in names][: count - len(self.long_faults)]
+        for name in self.long_faults:
+            names.insert(self.random.randint(0, len(names)), name)
+        return names
 
     def run(self, names, report=lambda name: None):
-        with self.pipeline as pipeline:
-            pipeline.cluster.ensure_topic(pipeline.input, PARTITIONS)
-            pipeline.cluster.ensure_topic(pipeline.changelog, PARTITIONS, CHANGELOG_CONFIG | EAGER_COMPACTION)
+        with self.pipeline as pipeline, ExitStack() as cleanup:
+            ensure_topic(pipeline.cluster, pipeline.input, PARTITIONS)
+            ensure_topic(pipeline.cluster, pipeline.changelog, PARTITIONS, CHANGELOG_CONFIG | EAGER_COMPACTION)
             self.source.start()
             try:
                 self.start("a")
                 self.start("b")
+                for scaler in self.scalers:
+                    cleanup.callback(scaler.kill)
+                    scaler.start(self.an_address())
                 self.settle()
                 for name in names:
                     report(name)
@@ -95,13 +109,15 @@ class FaultRun:
             return self.compare()
 
     def compare(self):
-        with Pipeline(self.broker.address, self.folder, PARTITIONS, self.options) as calm:
+        with Pipeline(self.brokers.address, self.folder, PARTITIONS, self.options) as calm:
             calm.input = self.pipeline.input
             calm.start_worker(name="calm")
             calm.wait_until_drained(HANG_SECONDS)
             changes, demand, letters = results(calm)
         expected = Counter(map(repr, changes + demand + letters))
         found = Counter(map(repr, chain(*results(self.pipeline))))
+        with suppress(TimeoutError):
+            wait_until(lambda: not self.wrong_numbers(changes, demand), "the scalers", HANG_SECONDS)
         rows_left = len(self.pipeline.read(self.pipeline.changelog))
         offsets = sum(end_offset(calm.cluster, self.pipeline.changelog, number) for number in range(PARTITIONS))
         return Outcome(
@@ -114,10 +130,20 @@ class FaultRun:
             offsets,
             (expected - found).total(),
             (found - expected).total(),
+            self.wrong_numbers(changes, demand),
         )
 
+    def wrong_numbers(self, changes, demand):
+        return sum(len(scaler.wrong_videos(changes, demand)) for scaler in self.scalers)
+
+    def an_address(self):
+        """Just one, so that a process must find the other brokers when that one is down."""
+        return self.random.choice(self.brokers.address.split(","))
+
     def start(self, name):
-        self.workers[name] = self.pipeline.start_worker(name=name, launcher=self.launcher)
+        self.workers[name] = self.pipeline.start_worker(
+            "--broker", self.an_address(), name=name, launcher=self.launcher
+        )
 
     def pick(self):
         return self.random.choice(sorted(self.workers))
@@ -184,12 +210,18 @@ class FaultRun:
         frozen.process.send_signal(signal.SIGCONT)
         self.workers[name] = frozen
 
-    def restart_broker(self, stop):
-        for worker in self.workers.values():  # one that finds no broker at its very start exits with a message
-            wait_until(lambda worker=worker: "joining" in worker.log(), "a start", HANG_SECONDS)
-        stop()
-        time.sleep(self.random.choice([0, 2, 20]))
-        self.broker.start()
+    def hit_cluster(self, fault):
+        # A process that finds no broker at its very start exits with a message.
+        for worker in self.workers.values():
+            wait_until(lambda worker=worker: "joining" in worker.log() or worker.recovered_partitions(), "a start")
+        wait_until(lambda: all(scaler.is_running() for scaler in self.scalers), "the scalers", HANG_SECONDS)
+        fault()
+
+    def kill_scaler(self):
+        scaler = self.random.choice(self.scalers)
+        wait_until(scaler.is_running, "the scaler", HANG_SECONDS)
+        scaler.kill()
+        scaler.start(self.an_address())
 
     def kill_in_checkpoint(self, step):
         name = self.an_owner()

@@ -8,6 +8,7 @@ import orjson
 from confluent_kafka import KafkaException
 
 from benchmarks.harness.traffic import MINUTE_MS, START_MS
+from rcpd_streams.kafka.cluster import TransientError
 
 VIDEOS = 300
 LIFETIME = 400  # intervals, after which an ID is replaced, so that videos are forgotten and slots used again
@@ -32,9 +33,8 @@ class Source(threading.Thread):
         while not self.finished_cleanly:
             try:
                 self.send_batches(self.pipeline.producer(transactional_id=f"{self.pipeline.app_id}-source"))
-            except Exception as error:  # the broker is down; a new producer settles the open transaction
-                if not isinstance(error, KafkaException) and "broker" not in str(error):
-                    raise
+            except (KafkaException, TransientError):  # a new producer settles the open transaction
+                continue
 
     def send_batches(self, producer):
         producer.init_transactions(60)

@@ -18,6 +18,7 @@ from benchmarks.harness.waiting import wait_until
 from rcpd_streams.kafka.cluster import Cluster, TransientError
 from rcpd_streams.kafka.offsets import GroupOffsets, end_offset, written_offset
 from rcpd_streams.kafka.reader import TopicReader
+from rcpd_streams.kafka.topics import ensure_topic, partition_count
 from rcpd_streams.local.ports import free_port
 from rcpd_streams.output.demand import demand_topic_for
 from rcpd_streams.worker.config import changelog_topic, exchange_topic
@@ -28,7 +29,7 @@ REPOSITORY = Path(__file__).parents[2]
 
 def read_topic(cluster, topic):
     """Every committed record."""
-    with closing(TopicReader(cluster, topic, cluster.partition_count(topic), from_beginning=True)) as reader:
+    with closing(TopicReader(cluster, topic, partition_count(cluster, topic), from_beginning=True)) as reader:
         return [record for records in reader.to_end() for record in records]
 
 
@@ -115,7 +116,7 @@ class Pipeline:
         wait_until(shared, "the workers to recover", timeout)
 
     def producer(self, **config):
-        self.cluster.ensure_topic(self.input, self.partitions)
+        ensure_topic(self.cluster, self.input, self.partitions)
         return Producer(self.cluster.config(partitioner="murmur2_random", enable_idempotence=True, **config))
 
     def send(self, rows, producer=None):
@@ -141,7 +142,7 @@ class Pipeline:
 
     def wait_until_drained(self, timeout=120):
         self._wait_until_read(self.input, timeout)
-        if self.cluster.partition_count(self.exchange):
+        if partition_count(self.cluster, self.exchange):
             self._wait_until_read(self.exchange, timeout, written_offset)
 
     def _wait_until_read(self, topic, timeout, end_of=end_offset):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rcpd.tracking.settings import LEAST_GRACE_MS
 from rcpd.tracking.tracker import Tracker
 from rcpd.tracking.views import Views
 from rcpd_streams.output.change_points import to_message
@@ -27,9 +28,9 @@ def as_views(rows):
 
 
 def expected_messages(settings, rows):
-    """The change points of these rows in the intervals that their own times close."""
+    """The change points of these rows, up to where the last one's time closes intervals."""
     tracker = Tracker(settings)
-    tracker.add(as_views(rows), FAR_FUTURE_MS)
+    tracker.add_ordered(as_views(rows), (rows[-1][1] - LEAST_GRACE_MS) // settings.interval_ms)
     return by_time(map(to_message, tracker.take_changes()))
 
 

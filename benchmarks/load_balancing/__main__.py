@@ -13,7 +13,7 @@ from benchmarks.load_balancing.run import play
 from benchmarks.load_balancing.servers import end, start_origin
 from rcpd.presets import PRESETS
 from rcpd_streams.common.terminal import note
-from rcpd_streams.common.warm_up import warming_up
+from rcpd_streams.common.warm_up import CLOCK, DEMAND, warming_up
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import free_port
 
@@ -36,7 +36,7 @@ with ExitStack() as cleanup:
     cleanup.callback(end, origin)
     broker = Broker(free_port(), folder / "kafka")
     cleanup.callback(broker.kill)
-    with warming_up(PRESETS["paper"]()), warming_up(PRESETS["adaptive"](), demand=True):
+    with warming_up(PRESETS["paper"]()), warming_up(PRESETS["adaptive"](), DEMAND, CLOCK):
         broker.start()
     for name, trace in chosen.items():
         note(f"Playing {name} for {len(trace.rates)} s.")

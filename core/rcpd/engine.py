@@ -54,6 +54,10 @@ class Engine(ABC):
     def mark_new(self, rows: Rows, slots: NDArray[np.int64]) -> None:
         """Say of these rows, which have seen nothing, that their series had no views before the next count."""
 
+    def levels(self, rows: Rows) -> NDArray[np.float64] | None:
+        """Each series' views in a mean interval, if the method keeps them for all."""
+        return None
+
     def factors(self, rows: Rows, slots: NDArray[np.int64], intervals: Sequence[int]) -> NDArray[np.float64]:
         """(slots, intervals): how busy each series usually is then, against its mean. 1 where no cycle is known."""
         return np.ones((len(slots), len(intervals)))

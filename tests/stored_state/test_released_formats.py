@@ -18,9 +18,10 @@ from benchmarks.harness.traffic import MINUTE_MS, START_MS
 from rcpd import Detector
 from rcpd.presets import PRESETS
 from rcpd.state.formats import FORMAT
-from rcpd.tracking.timing.clock import NEVER
+from rcpd.tracking.timing.state import NEVER
 from rcpd.tracking.views import join_views
 from rcpd_streams.kafka.offsets import end_offset
+from rcpd_streams.kafka.topics import describe, ensure_topic, partition_count
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import free_port
 from rcpd_streams.worker.repartition.parcels import Parcel, pack
@@ -67,9 +68,9 @@ def test_a_worker_goes_on_from_a_stored_changelog(broker, tmp_path, file):
         pipeline.send([("already-read", 0, 1)] * stored["offset"])
         producer = Producer(pipeline.cluster.config())
         for parcel in stored["parcels"]:
-            pipeline.cluster.ensure_topic(pipeline.exchange, 1)
+            ensure_topic(pipeline.cluster, pipeline.exchange, 1)
             producer.produce(pipeline.exchange, base64.b64decode(parcel), partition=0)
-        pipeline.cluster.ensure_topic(pipeline.changelog, 1, CHANGELOG_CONFIG)
+        ensure_topic(pipeline.cluster, pipeline.changelog, 1, CHANGELOG_CONFIG)
         new_ids = topic_ids(pipeline)
         for key, row in stored["rows"].items():
             value = base64.b64decode(row)
@@ -81,8 +82,7 @@ def test_a_worker_goes_on_from_a_stored_changelog(broker, tmp_path, file):
         worker = pipeline.start_worker()
         pipeline.wait_until_drained()
         found = sorted((change["video_id"], change["direction"]) for change in pipeline.change_points())
-        returning = [] if "--running-totals" in stored["options"] else [("forgotten", "up")]
-        assert found == [("falls", "down"), *returning, ("rises", "up")]
+        assert found == [("falls", "down"), ("forgotten", "up"), ("rises", "up")]
         assert pipeline.dead_letters() == []
         recent = [count["views"] for count in worker.get("/videos/steady-%C3%BC")[1]["recent_counts"]]
         assert recent == [200 + at % 7 for at in range(STORED_MINUTES + 18 - 60, STORED_MINUTES + 18)]
@@ -99,7 +99,7 @@ def test_a_detector_goes_on_from_a_saved_state(file):
 
 
 def topic_ids(pipeline):
-    return [topic.id for topic in pipeline.cluster.describe(pipeline.input, pipeline.exchange) if topic]
+    return [topic.id for topic in describe(pipeline.cluster, pipeline.input, pipeline.exchange) if topic]
 
 
 def as_text(data):
@@ -108,7 +108,7 @@ def as_text(data):
 
 def parcels_by_offset(pipeline):
     """An empty parcel takes the offset of each of Kafka's own markers."""
-    if not pipeline.cluster.partition_count(pipeline.exchange):
+    if not partition_count(pipeline.cluster, pipeline.exchange):
         return []
     parcels = {record.offset(): record.value() for record in pipeline.read(pipeline.exchange)}
     empty = pack(Parcel(0, NEVER, join_views([], 1)))

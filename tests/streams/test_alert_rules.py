@@ -14,6 +14,8 @@ HEALTHY = {
     "rcpd_input_partitions": "1x40",
     "rcpd_interval_seconds": "60x40",
     "rcpd_split_warnings": "0x40",
+    "rcpd_topic_warnings": "0x40",
+    "rcpd_uncommitted_seconds,partition='0'": "1x40",
     "rcpd_live_videos,partition='0'": "500x40",
     "rcpd_lag_offsets,partition='0'": "900000-20000x40",
     "rcpd_clock_delay_seconds,partition='0'": "7x40",
@@ -27,6 +29,9 @@ HEALTHY = {
 TROUBLES = [
     ({}, []),
     ({"up": "0x40"}, ["RcpdWorkerDown", "RcpdNoWorkers"]),
+    ({"up": "1x20 stale"}, ["RcpdWorkersVanished"]),
+    ({"rcpd_uncommitted_seconds,partition='0'": "0x20" + " 10 58" * 10}, ["RcpdCheckpointsStuck"]),
+    ({"rcpd_topic_warnings": "1x40"}, ["RcpdRiskyTopics"]),
     ({"rcpd_input_partitions": "2x40"}, ["RcpdPartitionsUnowned"]),
     ({"rcpd_live_videos,partition='0'": "500 stale"}, ["RcpdPartitionsUnowned"]),
     ({"rcpd_lag_offsets,partition='0'": "0+20000x40"}, ["RcpdLagGrowing"]),

@@ -14,6 +14,7 @@ from confluent_kafka.admin import (
 )
 
 from rcpd_streams.kafka.cluster import Cluster
+from rcpd_streams.kafka.topics import ensure_topic
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import LOOPBACK, free_port
 
@@ -28,8 +29,13 @@ _PROTOCOLS = {
     "sasl": "SASL_PLAINTEXT",
     "sasltls": "SASL_SSL",
     "brief": "SASL_SSL",  # offers one mechanism, and its logins run out quickly
+    "oauth": "SASL_SSL",  # takes tokens with no signature, and ends a connection when its token runs out
 }
 _PLAIN = f'org.apache.kafka.common.security.plain.PlainLoginModule required user_admin="{PASSWORD}";'
+_OAUTH = (
+    "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required "
+    'unsecuredLoginStringClaim_sub="admin" unsecuredValidatorRequiredScope="kafka";'
+)
 _SCRAM = "org.apache.kafka.common.security.scram.ScramLoginModule required;"
 
 
@@ -63,6 +69,9 @@ class SecuredBroker(Broker):
             "listener.name.brief.sasl.enabled.mechanisms": "SCRAM-SHA-512",
             "listener.name.brief.scram-sha-512.sasl.jaas.config": _SCRAM,
             "listener.name.brief.scram-sha-512.connections.max.reauth.ms": 3000,
+            "listener.name.oauth.sasl.enabled.mechanisms": "OAUTHBEARER",
+            "listener.name.oauth.oauthbearer.sasl.jaas.config": _OAUTH,
+            "listener.name.oauth.oauthbearer.connections.max.reauth.ms": 3_600_000,
         }
         for listener in ("sasl", "sasltls"):
             for mechanism, module in {"plain": _PLAIN, "scram-sha-256": _SCRAM, "scram-sha-512": _SCRAM}.items():
@@ -98,4 +107,4 @@ class SecuredBroker(Broker):
 
     def _catch_up(self):
         """The broker applies changes in order, so when it lists a new topic, it has all that came before."""
-        self.cluster.ensure_topic(f"marker-{uuid.uuid4().hex}", 1)
+        ensure_topic(self.cluster, f"marker-{uuid.uuid4().hex}", 1)

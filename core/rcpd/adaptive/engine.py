@@ -29,6 +29,9 @@ class AdaptiveEngine(Engine):
     def mark_new(self, rows: Rows, slots: NDArray[np.int64]) -> None:
         rows["tracks"]["last_kind"][slots, 0] = NEW
 
+    def levels(self, rows: Rows) -> NDArray[np.float64]:
+        return rows["tracks"]["level"][:, 0].astype(np.float64)
+
     def factors(self, rows: Rows, slots: NDArray[np.int64], intervals: Sequence[int]) -> NDArray[np.float64]:
         from rcpd.adaptive.kernels.advance import foresee
 

@@ -133,7 +133,7 @@ def advance(
     floor: float,
     interval: int,
     step_length: int,
-    cut_short: bool,
+    lacking: bool,
 ) -> NDArray[np.int64]:
     """Returns the slots whose `sent` is new, but for its powers.
 
@@ -142,7 +142,7 @@ def advance(
     renewed, found = np.empty(len(slots), np.int64), 0
     for place, slot in enumerate(slots):
         row, count = rows[slot], clamp(views[place], 0.0, _MOST_COUNT)
-        if cut_short and not (row.age and count > row.level * factors[place, 0]):
+        if lacking and count <= row.level * factors[place, 0]:
             continue
         _follow(row, floor, count, factors[place, 0])
         factor = max(factors[place, 1], factors[place, 2], factors[place, 3])

@@ -1,4 +1,4 @@
-"""From format 1 to format 2, which adds what the default preset told, a change's kind, and the demand."""
+"""From format 1 to format 2, which adds what was last told, a change's kind, demand and a clock that votes."""
 
 from typing import Any
 
@@ -43,7 +43,7 @@ def older_types(types: Types) -> Types:
 
 def upgrade(state: State) -> State:
     state = dict(state)
-    if "tracks" in (old := state["detectors"]).dtype.names:
+    if (old := state.get("detectors")) is not None and "tracks" in old.dtype.names:
         state["detectors"] = new = np.zeros(len(old), row_type(*old.dtype["tracks"].shape))
         for start in range(0, len(old), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
@@ -54,7 +54,9 @@ def upgrade(state: State) -> State:
         _copy(state["changes"], changes, *changes.dtype.names)
         state["changes"]["kind"], state["changes"]["views_now"] = SHIFT, changes["mean_after"]
     if "ids" in state:
-        state["demand"] = np.zeros(0, DEMAND_ROW)
+        state |= {"demand": np.zeros(0, DEMAND_ROW), "doubts": [], "began": 0, "watching_since": 0}
+    if "gate" in state:
+        state["gate"] = _gate(state["gate"])
     if "counters" in state:
         state["began_ms"] = int(state["counters"]["started_ms"].min()) if len(state["counters"]) else None
     return state
@@ -62,6 +64,14 @@ def upgrade(state: State) -> State:
 
 def upgrade_identity(identity: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in identity.items() if name != "row_bytes"}
+
+
+def _gate(old: dict[str, Any]) -> dict[str, Any]:
+    """The clock goes on from where it stood, and the next views elect its voters."""
+    clock = old["clock"]
+    state = {"time": clock["newest_ms"], "idle_time": clock["time_ms"], "closed_before": old["closed_before"]}
+    state |= {} if clock["delay_ms"] is None else {"delay": clock["delay_ms"]}
+    return {"clock": {"state": state}, "lost_from": None}
 
 
 def _fill_tracks(new: NDArray[Any], old: NDArray[Any]) -> None:

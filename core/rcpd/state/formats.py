@@ -27,7 +27,7 @@ def stored_types(types: Types, version: int) -> Types:
 
 
 def upgrade(state: State, version: int) -> State:
-    """`state` is a tracker's, or the detectors alone."""
+    """`state` is a tracker's, or the detectors alone, or the gate of a repartitioned input."""
     for step in _STEPS[version - 1 :]:
         state = step.upgrade(state)
     return state

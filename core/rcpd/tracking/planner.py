@@ -47,9 +47,9 @@ class Planner:
         slots: NDArray[np.int64] | None,
         views: NDArray[np.float64],
         interval: int,
-        cut_short: bool = False,
+        lacking: bool = False,
     ) -> None:
-        """Take the views of these slots, or of all. Those of an interval that was cut short can only show a rise."""
+        """Take the views of these slots, or of all. An interval that is `lacking` some can only show a rise."""
         if (floor := self._settings.demand_floor) is None:
             return
         from rcpd.demand.forecast import advance  # numba takes a second to import
@@ -62,7 +62,7 @@ class Planner:
         length, engine = self._step_length, self._settings.engine
         step = (interval + 1) // length * length
         factors = engine.factors(detectors, slots, [interval, interval + 1, step, step + length - 1])
-        renewed = advance(self._rows, slots, views, factors, floor, interval, length, cut_short)
+        renewed = advance(self._rows, slots, views, factors, floor, interval, length, lacking)
         ends = [step + number * length + end for number in range(STEPS) for end in (0, length - 1)]
         for start in range(0, len(renewed), _VIDEOS_AT_ONCE):
             some = renewed[start : start + _VIDEOS_AT_ONCE]

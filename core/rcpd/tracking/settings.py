@@ -10,6 +10,7 @@ from rcpd.presets import engine_for
 
 DEFAULT_FORGET_INTERVALS = 1440
 DEFAULT_DEMAND_FLOOR = 3.0
+LEAST_GRACE_MS, LONGEST_GRACE_MS = 5_000, 600_000  # of a grace that is not given
 _LEAST_FORGET_INTERVALS = 10
 _LONGEST_MS = 100 * 366 * 86_400_000
 
@@ -19,7 +20,7 @@ class Settings:
     interval_ms: int
     preset: Preset
     metrics: tuple[str, ...] = ()  # the counts beside views, one for each further dimension
-    grace_ms: int = 5_000
+    grace_ms: int | None = None  # None to follow how late the views come
     forget_after_ms: int | None = None
     outage_videos: int = 10  # with this many active videos, total silence is an outage; 0 for never
     max_ahead_ms: int = 300_000
@@ -33,7 +34,7 @@ class Settings:
     def __post_init__(self) -> None:
         if not 0 < self.interval_ms <= _LONGEST_MS:
             raise ValueError("the interval must be from 1 ms to 100 years")
-        if not all(0 <= span <= _LONGEST_MS for span in (self.grace_ms, self.max_ahead_ms, self.max_delay_ms)):
+        if not all(0 <= span <= _LONGEST_MS for span in (self.grace_ms or 0, self.max_ahead_ms, self.max_delay_ms)):
             raise ValueError("grace, max-ahead and max-delay must be from 0 to 100 years")
         if self.forget_after < _LEAST_FORGET_INTERVALS:
             raise ValueError(f"forget-after must span at least {_LEAST_FORGET_INTERVALS} intervals")

@@ -1,5 +1,6 @@
 """Counts one partition's views into intervals, closes them by its clock, and collects the change points."""
 
+from functools import partial
 from itertools import compress, pairwise
 from typing import NamedTuple
 
@@ -12,13 +13,17 @@ from rcpd.state.part import Part, State
 from rcpd.tracking.open_counts import OpenCounts
 from rcpd.tracking.planner import Planner
 from rcpd.tracking.settings import Settings
-from rcpd.tracking.timing.clock import NEVER
 from rcpd.tracking.timing.gate import Admission, Gate
 from rcpd.tracking.timing.outage import OutageRule
+from rcpd.tracking.timing.shortfall import Shortfalls
+from rcpd.tracking.timing.state import NEVER
 from rcpd.tracking.videos.catalogue import NO_SLOT, Catalogue
 from rcpd.tracking.videos.history import RECENT_INTERVALS, ChangeLog, RecentCounts
 from rcpd.tracking.videos.series import Series
 from rcpd.tracking.views import Rejection, Views
+
+# In an interval that lacks views, a count still tells if it is this far above what was expected.
+_SURE_RATIO, _SURE_VIEWS = 2, 30
 
 
 class VideoChange(NamedTuple):
@@ -38,11 +43,13 @@ class Tracker:
         self.series = Series(settings)
         self.demand = Planner(settings)
         self._outages = OutageRule(settings.outage_videos)
+        self.shortfalls = Shortfalls(settings)
         self.recent_counts = RecentCounts()
         self.change_log = ChangeLog()
-        self.judged_before = NEVER  # may trail the gate by one, while it is unknown whether an outage cut that short
+        self.judged_before = NEVER  # trails the gate while it is unknown whether an interval lacks views
         self.changes: list[VideoChange] = []
         self._untouched_at: int | None = None
+        self._waiting_at: tuple[int, int] | None = None
 
     def save(self) -> State:
         parts = {name: value for part in self._parts() for name, value in part.save().items()}
@@ -60,24 +67,32 @@ class Tracker:
 
     def add(self, views: Views, now_ms: int) -> list[Rejection]:
         """Count the views, and return those that were turned away, in order."""
-        return self._take(views, self.gate.admit(views, now_ms)) if views.video_ids else []
+        if not views.video_ids:
+            return []
+        admission = self.gate.admit(views, now_ms)
+        self.shortfalls.add(self.gate.take_doubts())
+        return self._take(views, admission)
 
     def add_ordered(self, views: Views, closed_before: int) -> list[Rejection]:
-        """As `add`, for views in time order that other gates let in. None will follow from before `closed_before`."""
-        closed_already = self.gate.closed_before
-        self.gate.close_before(closed_before)
-        first_open = np.clip(views.times_ms // self.settings.interval_ms, closed_already, self.gate.closed_before)
-        return self._take(views, Admission(np.ones(len(first_open), np.bool_), first_open, []))
+        """As `add`, for views in time order that need no clock. None will follow from before `closed_before`."""
+        closed_already, intervals = self.gate.closed_before, views.times_ms // self.settings.interval_ms
+        self.gate.clock.close_before(closed_before)
+        late = intervals < closed_already
+        rejections = [Rejection(index, "late", "its interval is closed") for index in np.flatnonzero(late).tolist()]
+        return self._take(
+            views, Admission(~late, np.clip(intervals, closed_already, self.gate.closed_before), rejections)
+        )
 
     def idle(self, confirmed_ms: int) -> None:
         """Take word that everything that had been sent by this wall-clock time has been added."""
-        self.gate.idle(confirmed_ms)
+        self.gate.clock.idle(confirmed_ms, past_views=True)
+        self.shortfalls.add(self.gate.take_doubts())
         self._close_before(self.gate.closed_before)
 
     def finish(self) -> None:
         """Close every interval up to the last one with a view, as the end of a file does."""
         if len(journal := self.open_counts.journal()):
-            self.gate.close_before(int(journal["interval"].max()) + 1)
+            self.gate.clock.close_before(int(journal["interval"].max()) + 1)
             self._close_before(self.gate.closed_before, at_end=True)
 
     def take_changes(self) -> list[VideoChange]:
@@ -99,7 +114,7 @@ class Tracker:
 
     def _parts(self) -> list[Part]:
         videos: list[Part] = [self.catalogue, self.open_counts, self.series, self.change_log, self.recent_counts]
-        return [self.gate, self._outages, *videos, self.demand]
+        return [self.gate, self._outages, self.shortfalls, *videos, self.demand]
 
     def _take(self, views: Views, admission: Admission) -> list[Rejection]:
         accepted, first_open, rejections = admission
@@ -129,21 +144,48 @@ class Tracker:
 
     def _close_before(self, first_open: int, at_end: bool = False) -> None:
         while (interval := self.judged_before) < first_open:
+            if self._waiting_at == (interval, first_open) and not at_end:
+                return
+            self.shortfalls.drop_before(interval)
             earliest = self.open_counts.earliest()
-            if earliest != interval and (self._outages.silence_is_outage() or not self.series.last_viewed.any()):
-                # An outage, or no series to feed: step over the whole silence at once.
+            next_known = first_open if earliest is None else min(earliest, first_open)
+            seam_end = self.shortfalls.seam_end(interval, next_known)
+            if seam_end is not None:  # a video that is first seen in it, or just after, is not known to be new
+                self.series.watching_since = self.series.steps + (earliest == interval)
+            is_idle = self._outages.silence_is_outage() or not self.series.last_viewed.any()
+            if earliest != interval and (is_idle or seam_end is not None):
+                # An outage, a seam, or no series to feed: step over the whole silence at once.
                 self._outages.record_silence()
-                self.judged_before = first_open if earliest is None else min(earliest, first_open)
+                self.judged_before = next_known if is_idle or seam_end is None else min(next_known, seam_end)
                 continue
             counts = self.open_counts.totals(interval, len(self.catalogue.video_ids))
-            cut_short = self._outages.is_cut_short(counts[:, 0], not at_end and self._gap_follows(interval, first_open))
-            if cut_short is None:
-                return  # the next interval will tell
+            if (lacking := self._lacks_views(counts[:, 0], interval, None if at_end else first_open)) is None:
+                return
             if earliest == interval:
                 self._outages.record(counts[:, 0])
-            # Before the detectors, so that a count is held against the cycles as they were foreseen.
-            self.demand.advance(self.series.rows, self.catalogue.video_ids, None, counts[:, 0], interval, cut_short)
-            self._close(interval, None if cut_short else counts)
+            self._close(interval, counts, lacking)
+
+    def _lacks_views(self, views: NDArray[np.float64], interval: int, first_open: int | None) -> bool | None:
+        """None if later intervals have yet to tell. `first_open` is None where none will follow."""
+        cut_short = self._outages.is_cut_short(
+            views, first_open is not None and self._gap_follows(interval, first_open)
+        )
+        if cut_short is not False:
+            return cut_short
+        if self.shortfalls.has_only_stragglers(
+            interval, views, lambda at: self.open_counts.totals(at, len(views))[:, 0]
+        ):
+            self.series.watching_since = self.series.steps + 1
+            return True
+        recent, expected = self.recent_counts.latest_mean(len(views)), partial(self._expected, len(views), interval)
+        lacking = self.shortfalls.lacks_views(interval, first_open, views, recent, expected)
+        if lacking is None and first_open is not None:
+            self._waiting_at = (interval, first_open)
+        return lacking
+
+    def _expected(self, size: int, interval: int) -> NDArray[np.float64]:
+        expected = self.series.expected(size, interval)
+        return self.recent_counts.latest_mean(size) if expected is None else expected
 
     def _gap_follows(self, interval: int, first_open: int) -> bool | None:
         """None while the next interval is empty but still open."""
@@ -151,20 +193,19 @@ class Tracker:
             return False
         return True if interval + 1 < first_open else None
 
-    def _close(self, interval: int, counts: NDArray[np.float64] | None) -> None:
-        """Without counts, the interval is a gap to the detectors."""
-        mentioned = self.open_counts.drop(interval)
-        expired = mentioned[:0] if counts is None else self._detect(counts, interval)
-        self._release_unused(np.concatenate([mentioned, expired], dtype=np.int64))
-        self.judged_before = interval + 1
-
-    def _detect(self, counts: NDArray[np.float64], interval: int) -> NDArray[np.int64]:
-        alarms, expired = self.series.advance(counts, interval, self.catalogue.video_ids)
-        self.recent_counts.record(interval, slice(len(counts)), counts[:, 0], len(counts))
+    def _close(self, interval: int, counts: NDArray[np.float64], lacking: bool) -> None:
+        views, video_ids = counts[:, 0], self.catalogue.video_ids
+        # Before the detectors, so that a count is held against the cycles as they were foreseen.
+        self.demand.advance(self.series.rows, video_ids, None, views, interval, lacking)
+        fed = views >= _SURE_RATIO * self._expected(len(views), interval) + _SURE_VIEWS if lacking else None
+        alarms, expired = self.series.advance(counts, interval, video_ids, fed)
+        if not lacking:
+            self.recent_counts.record(interval, slice(len(counts)), views, len(counts))
         self._report(alarms, interval)
         if len(expired):
             self._forget(expired, interval + 1)
-        return expired
+        self._release_unused(np.concatenate([self.open_counts.drop(interval), expired], dtype=np.int64))
+        self.judged_before = interval + 1
 
     def _report(self, alarms: Alarms, interval: int) -> None:
         if len(alarms):

@@ -15,7 +15,7 @@ from rcpd_streams.cli.options.sizing import checked_rule, sizing_options
 from rcpd_streams.cli.options.tracking import Tracking, demand_floor_option, tracking_options
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note, plural
-from rcpd_streams.common.warm_up import warming_up
+from rcpd_streams.common.warm_up import DEMAND, warming_up
 from rcpd_streams.input.files.table import ViewTable
 from rcpd_streams.input.files.tracking import track
 from rcpd_streams.output.columns import Spelled, print_columns
@@ -59,7 +59,7 @@ def command(
     print the actions. FILE is read as by `rcpd detect`.
     """
     rule = checked_rule("demand", capacity, headroom, min_caches, max_caches)
-    with warming_up(tracking.preset, demand=True):
+    with warming_up(tracking.preset, DEMAND):
         table = source.read()
     chosen = chosen_videos(table, videos)
     settings = tracking.settings(source.choose_interval(table, interval), demand_floor=demand_floor)

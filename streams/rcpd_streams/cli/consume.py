@@ -10,6 +10,7 @@ from rcpd_streams.cli.signals import interrupt_on_signals
 from rcpd_streams.common.terminal import note
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.reader import TopicReader, await_topic
+from rcpd_streams.kafka.topics import partition_count
 from rcpd_streams.output.received import read_changes
 from rcpd_streams.output.records import CHANGE_FIELDS, RecordPrinter
 
@@ -24,7 +25,7 @@ def command(cluster: Cluster, topic: str, from_beginning: bool, exit_at_end: boo
     """Print change points as workers commit them, until Ctrl-C."""
     interrupt_on_signals()
     with suppress(KeyboardInterrupt):
-        partitions = cluster.partition_count(topic)
+        partitions = partition_count(cluster, topic)
         if partitions is None:
             if exit_at_end:
                 raise click.ClickException(f"there is no topic {topic}: check --topic, or start a worker")

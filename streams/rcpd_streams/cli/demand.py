@@ -16,6 +16,7 @@ from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note, plural
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.reader import TopicReader
+from rcpd_streams.kafka.topics import partition_count
 from rcpd_streams.output.demand import Heard, demand_topic_for, read_demand
 from rcpd_streams.output.records import DEMAND_FIELDS, RecordPrinter
 
@@ -32,7 +33,7 @@ def command(
 ) -> None:
     """Print each popular video's latest demand, in views an interval, with the hottest first."""
     topic = demand_topic or demand_topic_for(output_topic)
-    if (partitions := cluster.partition_count(topic)) is None:
+    if (partitions := partition_count(cluster, topic)) is None:
         raise UserError(f"there is no topic {topic}: check --demand-topic, or start a worker")
     with closing(TopicReader(cluster, topic, partitions, from_beginning=True)) as reader:
         heard = (each for records in reader.to_end() for each in map(read_demand, records) if each)

@@ -2,21 +2,24 @@
 
 import click
 
-from rcpd_streams.cli.options.cluster import cluster_options
+from rcpd_streams.cli.inspection.lateness import warn_of_late_rows
+from rcpd_streams.cli.options.cluster import cluster_options, replicas_option
 from rcpd_streams.cli.options.common import DURATION
 from rcpd_streams.cli.options.dialect import dialect_options
 from rcpd_streams.cli.options.file import Source, file_options
 from rcpd_streams.cli.signals import interrupt_on_signals
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note, plural, progress
-from rcpd_streams.kafka.cluster import DEFAULT_PARTITIONS, Cluster
+from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.sender import ViewSender
+from rcpd_streams.kafka.topics import DEFAULT_PARTITIONS, ensure_topic
 
 _BATCH_ROWS = 10_000
 
 
 @click.command()
 @cluster_options
+@replicas_option
 @click.option("--topic", default="views", help="Where the views go.")
 @click.option("--partitions", type=click.IntRange(min=1), default=DEFAULT_PARTITIONS, help="If the topic is missing.")
 @click.option("--delivery-timeout", type=DURATION, default="1m", help="Fail if a message is unconfirmed for this long.")
@@ -37,7 +40,7 @@ def command(
     table = source.as_counts(
         table, source.choose_interval(table, interval or None) if source.dialect.running_totals else 0
     )
-    cluster.ensure_topic(topic, partitions)
+    warn_of_late_rows(cluster, topic, ensure_topic(cluster, topic, partitions), table)
     sender = ViewSender(cluster, topic, source.dialect.metrics, delivery_timeout)
     interrupt_on_signals()
     try:

@@ -13,6 +13,7 @@ from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note, plural, printable
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.reader import TopicReader
+from rcpd_streams.kafka.topics import partition_count
 from rcpd_streams.output.columns import print_columns
 from rcpd_streams.output.dead_letters import REASONS
 
@@ -31,7 +32,7 @@ def command(
     cluster: Cluster, dead_letter_topic: str, reasons: tuple[str, ...], last: int | None, output_format: str
 ) -> None:
     """Sum up the dead letters by reason, and print the newest."""
-    if (partitions := cluster.partition_count(dead_letter_topic)) is None:
+    if (partitions := partition_count(cluster, dead_letter_topic)) is None:
         raise UserError(f"there is no topic {dead_letter_topic}: check --dead-letter-topic, or start a worker")
     streaming = output_format == "jsonl" and last is None
     rejections = Rejections(0 if streaming else 10 if last is None else last)

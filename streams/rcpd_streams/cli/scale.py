@@ -1,18 +1,16 @@
 """`rcpd scale`."""
 
 import re
-import signal
 from contextlib import suppress
-from threading import Event
 
 import click
 
 from rcpd_streams.cli.options.app import demand_topic_option
-from rcpd_streams.cli.options.cluster import cluster_options
+from rcpd_streams.cli.options.cluster import cluster_options, replicas_option
 from rcpd_streams.cli.options.common import DURATION, secret_option
 from rcpd_streams.cli.options.sizing import checked_rule, sizing_options
 from rcpd_streams.cli.options.web import scaler_web_options
-from rcpd_streams.cli.signals import interrupt_on_signals
+from rcpd_streams.cli.signals import interrupt_on_signals, stop_on_signals
 from rcpd_streams.common.terminal import note
 from rcpd_streams.common.web_address import WebAddress
 from rcpd_streams.kafka.cluster import Cluster
@@ -20,9 +18,12 @@ from rcpd_streams.output.demand import demand_topic_for
 from rcpd_streams.scale.actions import Action, Command, Webhook, do_nothing
 from rcpd_streams.scale.scaler import Demand, ScaleConfig, Scaler
 
+_LAST_SAVE_SECONDS = 10
+
 
 @click.command()
 @cluster_options
+@replicas_option
 @click.option("--topic", default="change-points", help="Where the workers publish change points.")
 @demand_topic_option("--topic")
 @click.option("--group", default="rcpd-scale", help="Names the consumer group, and the state topic GROUP-state.")
@@ -75,12 +76,12 @@ def command(
 
 def _run(config: ScaleConfig, web: WebAddress | None) -> None:
     if web is None:
-        return Scaler(config).run(_stop_on_signals())
+        return Scaler(config).run(stop_on_signals(config.timeout_seconds + _LAST_SAVE_SECONDS))
     from rcpd_streams.scale.web import Routes, serving  # slow to import
 
     with serving(web, routes := Routes(config.rule.least)):
         routes.scaler = Scaler(config)
-        routes.scaler.run(_stop_on_signals())
+        routes.scaler.run(stop_on_signals(config.timeout_seconds + _LAST_SAVE_SECONDS))
 
 
 def _action(
@@ -96,16 +97,3 @@ def _action(
     elif not (dry_run or serves):
         raise click.UsageError("give --webhook, --command, --web-port or --dry-run")
     return do_nothing if dry_run else action
-
-
-def _stop_on_signals() -> Event:
-    """The first signal lets running actions finish and be saved. The second does not wait for a broker."""
-    stop = Event()
-
-    def ask_to_stop(*_: object) -> None:
-        stop.set()
-        interrupt_on_signals()
-
-    for ending in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(ending, ask_to_stop)
-    return stop

@@ -7,19 +7,20 @@ import click
 
 from rcpd.tracking.settings import Settings
 from rcpd_streams.cli.options.app import app_id_option, dead_letter_option, demand_topic_option, input_topic_option
-from rcpd_streams.cli.options.cluster import cluster_options
+from rcpd_streams.cli.options.cluster import cluster_options, replicas_option
 from rcpd_streams.cli.options.common import DURATION, secret_option
 from rcpd_streams.cli.options.dialect import dialect_options
 from rcpd_streams.cli.options.tracking import Tracking, demand_floor_option, tracking_options
 from rcpd_streams.cli.options.web import check_url, worker_web_options
 from rcpd_streams.input.dialect import SPREADSHEET, Dialect
-from rcpd_streams.kafka.cluster import DEFAULT_PARTITIONS
+from rcpd_streams.kafka.topics import DEFAULT_PARTITIONS
 from rcpd_streams.output.demand import demand_topic_for
 from rcpd_streams.worker.config import WorkerConfig
 
 
 @click.command("worker")
 @cluster_options
+@replicas_option
 @app_id_option
 @input_topic_option
 @click.option("--output-topic", default="change-points", help="Where the change points go.")
@@ -43,7 +44,11 @@ from rcpd_streams.worker.config import WorkerConfig
 @click.option("--interval", type=DURATION, default="1m", help="The span that views are counted over: 1s, 5m, 1h, 1d.")
 @dialect_options
 @tracking_options
-@click.option("--grace", type=DURATION, default="5s", help="How long after its end an interval takes views.")
+@click.option(
+    "--grace",
+    type=DURATION,
+    help="How long after its end an interval takes views.  [default: as late as views come, from 5s to 10m]",
+)
 @click.option("--max-ahead", type=DURATION, default="5m", help="Reject views this far ahead of the wall clock.")
 @click.option(
     "--max-delay",
@@ -73,7 +78,7 @@ def command(
     tracking: Tracking,
     dialect: Dialect,
     interval: int,
-    grace: int,
+    grace: int | None,
     max_ahead: int,
     max_delay: int,
     max_videos: int,

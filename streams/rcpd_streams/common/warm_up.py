@@ -8,16 +8,18 @@ from importlib import import_module
 from rcpd import DetectorBank
 from rcpd.preset import Preset
 
+DEMAND, CLOCK = "rcpd.demand.forecast", "rcpd.tracking.timing.votes"
 
-def warm_up(preset: Preset, demand: bool = False) -> None:
+
+def warm_up(preset: Preset, *other_kernels: str) -> None:
     DetectorBank(preset).advance([[0] * preset.dimensions])
-    if demand:
-        import_module("rcpd.demand.forecast")
+    for name in other_kernels:
+        import_module(name)
 
 
 @contextmanager
-def warming_up(preset: Preset, demand: bool = False) -> Iterator[None]:
+def warming_up(preset: Preset, *other_kernels: str) -> Iterator[None]:
     """Warms up beside the block's own work."""
     with ThreadPoolExecutor(1) as pool:  # waits at the end even after an error: exiting in mid-compile can crash
-        pool.submit(warm_up, preset, demand)
+        pool.submit(warm_up, preset, *other_kernels)
         yield

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from confluent_kafka import Consumer, IsolationLevel, KafkaException, TopicPartition
-from confluent_kafka.admin import OffsetSpec  # type: ignore[attr-defined]
+from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
 
 from rcpd_streams.kafka.cluster import TIMEOUT_SECONDS, Cluster
 
@@ -44,15 +44,22 @@ class GroupOffsets:
         )
 
     def read(self, topic: str, partitions: Iterable[int]) -> list[int | None]:
+        return [each.offset if each.offset >= 0 else None for each in self._committed(topic, partitions)]
+
+    def notes(self, topic: str, partitions: Iterable[int]) -> list[str]:
+        """The text that was committed with each offset."""
+        return [each.metadata or "" for each in self._committed(topic, partitions)]
+
+    def close(self) -> None:
+        self._consumer.close()
+
+    def _committed(self, topic: str, partitions: Iterable[int]) -> list[TopicPartition]:
         with self._cluster.explaining(f"read the offsets of group {self._group}"):
             found = self._consumer.committed([TopicPartition(topic, each) for each in partitions], TIMEOUT_SECONDS)
             for partition in found:
                 if partition.error:
                     raise KafkaException(partition.error)
-        return [partition.offset if partition.offset >= 0 else None for partition in found]
-
-    def close(self) -> None:
-        self._consumer.close()
+        return found
 
 
 def _look_up(
@@ -62,8 +69,10 @@ def _look_up(
     spec: OffsetSpec,
     isolation: IsolationLevel = IsolationLevel.READ_COMMITTED,
 ) -> int:
-    admin, request = cluster.admin(), {TopicPartition(topic, partition): spec}
-    with cluster.explaining(f"look up the offsets of topic {topic}"):
-        admin.list_topics(topic, TIMEOUT_SECONDS)  # or it would keep asking a leader from before a broker's restart
-        (future,) = admin.list_offsets(request, isolation_level=isolation, request_timeout=TIMEOUT_SECONDS).values()
+    def question(admin: AdminClient, timeout: float) -> int:
+        admin.list_topics(topic, timeout)  # or it would keep asking a leader from before a broker's restart
+        request = {TopicPartition(topic, partition): spec}
+        (future,) = admin.list_offsets(request, isolation_level=isolation, request_timeout=timeout).values()
         return int(future.result().offset)
+
+    return cluster.ask(f"look up the offsets of topic {topic}", question)

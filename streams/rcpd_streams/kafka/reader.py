@@ -9,6 +9,7 @@ from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.offsets import end_offset, written_offset
+from rcpd_streams.kafka.topics import partition_count
 
 _REFUSALS = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError._AUTHENTICATION)
 
@@ -16,7 +17,7 @@ _REFUSALS = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError._AUTHENTICATION)
 def await_topic(cluster: Cluster, topic: str) -> int:
     """Returns its number of partitions."""
     note(f"Waiting for topic {topic}, which a worker creates.")
-    while (partitions := cluster.partition_count(topic)) is None:
+    while (partitions := partition_count(cluster, topic)) is None:
         time.sleep(0.5)
     return partitions
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rcpd_streams.common.errors import UserError
+from rcpd_streams.kafka.oauth import TokenSource, system_authorities
 
-MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+OAUTH = "OAUTHBEARER"
+MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", OAUTH)
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,8 @@ class Tls:
         return context
 
     def librdkafka_settings(self) -> dict[str, str]:
-        system = ssl.get_default_verify_paths()  # the wheel's own OpenSSL would look elsewhere than Python's
         settings = {
-            "ssl.ca.location": self.ca or system.cafile or system.capath or "probe",
+            "ssl.ca.location": self.ca or system_authorities() or "probe",
             "ssl.certificate.location": self.cert,
             "ssl.key.location": self.key or self.cert,
             "ssl.key.password": self.key_password,
@@ -66,6 +67,7 @@ class Login:
     mechanism: str
     username: str
     password: str = field(repr=False)
+    token_source: TokenSource | None = None
 
 
 @dataclass(frozen=True)
@@ -76,10 +78,14 @@ class Security:
     def librdkafka_settings(self) -> dict[str, str]:
         protocol = ("sasl_" if self.login else "") + ("ssl" if self.tls else "plaintext")
         settings = {"security.protocol": protocol} | (self.tls.librdkafka_settings() if self.tls else {})
-        if login := self.login:
-            settings |= {
-                "sasl.mechanism": login.mechanism,
-                "sasl.username": login.username,
-                "sasl.password": login.password,
-            }
-        return settings
+        if (login := self.login) is None:
+            return settings
+        credentials = {"sasl.username": login.username, "sasl.password": login.password}
+        if login.token_source:
+            credentials = login.token_source.librdkafka_settings()
+        return settings | {"sasl.mechanism": login.mechanism} | credentials
+
+    def check(self) -> None:
+        """Raises UserError if no token can be had, of which librdkafka would only show a timeout."""
+        if self.login and self.login.token_source:
+            self.login.token_source.token()

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import closing
 
 import msgspec
-from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, TopicPartition
 
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note
@@ -34,6 +34,7 @@ class Feed:
                 fetch_wait_max_ms=100,
                 reconnect_backoff_max_ms=1000,
             )
+            | {"on_commit": self._on_commit}
         )
 
     @property
@@ -60,10 +61,8 @@ class Feed:
         return [TopicPartition(self._topic, partition, offset) for partition, offset in offsets.items()]
 
     def commit(self, offsets: list[TopicPartition]) -> None:
-        try:
-            self._consumer.commit(offsets=offsets, asynchronous=False)
-        except KafkaException as failure:  # harmless: the rows are saved, and know a change point that comes again
-            self._report(f"commit the offsets of group {self._group}", failure.args[0])
+        """Without waiting. A failure is harmless: the rows are saved, and know a change point that comes again."""
+        self._consumer.commit(offsets=offsets, asynchronous=True)
 
     def close(self) -> None:
         self._consumer.close()
@@ -94,6 +93,10 @@ class Feed:
             change = None
         self._uncommitted[partition].append((offset + 1, change.video_id if change else None))
         return change
+
+    def _on_commit(self, error: KafkaError | None, _: object) -> None:
+        if error is not None:
+            self._report(f"commit the offsets of group {self._group}", error)
 
     def _report(self, action: str, error: KafkaError) -> None:
         if error.fatal() or error.code() in _REFUSALS:

@@ -9,6 +9,7 @@ from threading import Event
 from rcpd_streams.common.terminal import note, plural
 from rcpd_streams.kafka.cluster import Cluster, TransientError
 from rcpd_streams.kafka.reader import await_topic
+from rcpd_streams.kafka.topics import partition_count
 from rcpd_streams.scale.actions import Action, ActionError, to_json
 from rcpd_streams.scale.demand.fleet import Fleet
 from rcpd_streams.scale.demand.follower import Follower
@@ -46,8 +47,8 @@ class Scaler:
     def __init__(self, config: ScaleConfig) -> None:
         self._config = config
         cluster = config.cluster
-        partitions = cluster.partition_count(config.topic) or await_topic(cluster, config.topic)
-        if config.demand and config.demand.alone and not cluster.partition_count(config.demand.topic):
+        partitions = partition_count(cluster, config.topic) or await_topic(cluster, config.topic)
+        if config.demand and config.demand.alone and not partition_count(cluster, config.demand.topic):
             await_topic(cluster, config.demand.topic)
         # Fence first, so that the rows are final. An action of the fenced scaler may run on until its timeout.
         self._writer = None if config.dry_run else RowWriter(cluster, config.group)
@@ -136,5 +137,5 @@ class Scaler:
             self.plan.forget_idle(time.time())
             self._fleet.drop_abandoned()
             with suppress(TransientError):
-                self._feed.follow(self._config.cluster.partition_count(self._config.topic) or 0)
+                self._feed.follow(partition_count(self._config.cluster, self._config.topic) or 0)
             self._chores_at = time.monotonic() + _SECONDS_BETWEEN_CHORES

@@ -1,22 +1,28 @@
 """Keeps the plan's rows in a compacted topic."""
 
 import time
+import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, suppress
+from itertools import chain
 
 import msgspec
+from confluent_kafka import Message
 
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note
-from rcpd_streams.kafka.cluster import TIMEOUT_SECONDS, Cluster
+from rcpd_streams.kafka.cluster import TIMEOUT_SECONDS, Cluster, TransientError
 from rcpd_streams.kafka.reader import TopicReader
-from rcpd_streams.kafka.topics import check_topic
+from rcpd_streams.kafka.topics import check_topic, ensure_topic, partition_count
 from rcpd_streams.kafka.transactions import TransactionError, Transactions
 from rcpd_streams.scale.plan import Row
 
 FORMAT = 1
-_TOPIC_CONFIG = {"cleanup.policy": "compact", "segment.bytes": str(16 * 2**20), "segment.ms": str(3_600_000)}
+_TOPIC_CONFIG = {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20), "segment.ms": str(3_600_000)}
 _ROWS_PER_TRANSACTION = 10_000  # well within the producer's queue
+_TRANSACTION_SECONDS = 60
+_CLAIM_KEY = b"\xff"  # of a tombstone that names the writer; no video's ID, since it is not UTF-8
+_CLAIM_SECONDS = 2  # that a successor may need between fencing and claiming
 
 
 class _Version(msgspec.Struct):
@@ -41,18 +47,20 @@ def decode_row(value: bytes, topic: str) -> Row:
 
 
 def load_rows(cluster: Cluster, group: str) -> dict[str, Row]:
-    topic = state_topic(group)
     rows: dict[str, Row] = {}
-    if partitions := cluster.partition_count(topic):
-        with closing(TopicReader(cluster, topic, partitions, from_beginning=True)) as reader:
-            for messages in reader.to_end():
-                for message in messages:
-                    video = (message.key() or b"").decode(errors="replace")
-                    if (value := message.value()) is None:
-                        rows.pop(video, None)
-                    else:
-                        rows[video] = decode_row(value, topic)
+    for record in _records(cluster, topic := state_topic(group)):
+        video = (record.key() or b"").decode(errors="surrogateescape")
+        if (value := record.value()) is None:
+            rows.pop(video, None)
+        else:
+            rows[video] = decode_row(value, topic)
     return rows
+
+
+def _records(cluster: Cluster, topic: str) -> Iterator[Message]:
+    if partitions := partition_count(cluster, topic):
+        with closing(TopicReader(cluster, topic, partitions, from_beginning=True)) as reader:
+            yield from chain.from_iterable(reader.to_end())
 
 
 class RowWriter:
@@ -60,47 +68,61 @@ class RowWriter:
 
     def __init__(self, cluster: Cluster, group: str) -> None:
         self._cluster, self._group, self._topic = cluster, group, state_topic(group)
-        cluster.ensure_topic(self._topic, 1, _TOPIC_CONFIG)
+        ensure_topic(cluster, self._topic, 1, _TOPIC_CONFIG)
         check_topic(cluster, self._topic, "compact")
         self._warn_at = 0.0
-        self._transactions = Transactions(cluster, group, f"the state of group {group}", self._keep_waiting)
-        with self._explaining(f"take over group {group}"):
-            self._transactions.fence()
-            self._transactions.look_up(self._topic)
+        self._claim = [("scaler", uuid.uuid4().bytes)]
+        self._take_over()
 
     def save(self, rows: Mapping[str, Row | None]) -> None:
         """Waits for the broker for as long as it takes."""
-        items = list(rows.items())
-        with self._explaining(f"write to topic {self._topic}"):
-            for start in range(0, len(items), _ROWS_PER_TRANSACTION):
-                while not self._commit(items[start : start + _ROWS_PER_TRANSACTION]):
-                    self._transactions.abort()
+        records = [(video.encode(), None if row is None else encode_row(row)) for video, row in rows.items()]
+        for start in range(0, len(records), _ROWS_PER_TRANSACTION):
+            while not self._commit(records[start : start + _ROWS_PER_TRANSACTION]):
+                self._recover()
 
-    def _commit(self, items: list[tuple[str, Row | None]]) -> bool:
+    def _commit(self, records: list[tuple[bytes, bytes | None]]) -> bool:
+        self._warn_at = time.monotonic() + TIMEOUT_SECONDS
         try:
             self._transactions.begin()
-            for video, row in items:
-                self._transactions.send(self._topic, video.encode(), None if row is None else encode_row(row))
+            for key, value in records:
+                self._transactions.send(self._topic, key, value, headers=self._claim if key == _CLAIM_KEY else None)
             self._transactions.commit()
         except TransactionError as error:
-            if not error.abortable:
-                raise
-            note(f"warning: could not write to topic {self._topic}, trying again: {error}")
+            note(f"warning: could not write to topic {self._topic}: {error}")
+            self._transactions.close()
             return False
         return True
+
+    def _take_over(self) -> None:
+        while True:
+            self._warn_at = time.monotonic() + TIMEOUT_SECONDS
+            content = f"the state of group {self._group}"
+            self._transactions = Transactions(
+                self._cluster, self._group, content, self._keep_waiting, _TRANSACTION_SECONDS
+            )
+            try:
+                self._transactions.fence()
+                self._transactions.look_up(self._topic)
+                if self._commit([(_CLAIM_KEY, None)]):
+                    return
+            except TransactionError as error:
+                note(f"warning: could not take over group {self._group}: {error}")
+            time.sleep(_CLAIM_SECONDS)
+
+    def _recover(self) -> None:
+        """A transaction that timed out looks as if another scaler had fenced it. Only that one's claim can tell."""
+        while True:
+            time.sleep(_CLAIM_SECONDS)
+            with suppress(TransientError):
+                claims = [each.headers() for each in _records(self._cluster, self._topic) if each.key() == _CLAIM_KEY]
+                break
+        if claims and claims[-1] != self._claim:
+            raise UserError(f"another rcpd scale has taken over group {self._group}")
+        self._take_over()
 
     def _keep_waiting(self) -> bool:
         if time.monotonic() >= self._warn_at:
             note(f"warning: waiting for the broker at {self._cluster.bootstrap}")
             self._warn_at = time.monotonic() + TIMEOUT_SECONDS
         return True
-
-    @contextmanager
-    def _explaining(self, action: str) -> Iterator[None]:
-        self._warn_at = time.monotonic() + TIMEOUT_SECONDS
-        try:
-            yield
-        except TransactionError as error:
-            if error.fenced:
-                raise UserError(f"another rcpd scale has taken over group {self._group}") from None
-            raise UserError(f"could not {action}: {error}") from None

@@ -2,17 +2,18 @@
 
 import faust
 
-from rcpd_streams.worker.config import WorkerConfig
 from rcpd_streams.worker.faust_patches.app import App, WholeFetches
 from rcpd_streams.worker.faust_patches.connection import connection_settings
 from rcpd_streams.worker.faust_patches.feed import Feed
 from rcpd_streams.worker.faust_patches.fetch import Fetch
 from rcpd_streams.worker.reporting.status import CLIENT_ID_PREFIX
+from rcpd_streams.worker.topics import Topics
 
 TABLE = "state"
 
 
-def build_app(config: WorkerConfig) -> App:
+def build_app(topics: Topics) -> App:
+    config = topics.config
     session_seconds = config.session_timeout_ms / 1000
     folder = config.data_dir.absolute()
     app = App(
@@ -38,9 +39,9 @@ def build_app(config: WorkerConfig) -> App:
     changelog = app.topic(config.changelog_topic, schema=WholeFetches(), acks=False)
     app.Table(TABLE, key_type=bytes, value_type=bytes, changelog_topic=changelog)
 
-    topics = [config.input_topic, *[config.exchange_topic] * config.repartition]
+    sources = [config.input_topic, *[config.exchange_topic] * topics.routes.need_exchange]
 
-    @app.agent(app.topic(*topics, schema=WholeFetches(), acks=False))
+    @app.agent(app.topic(*sources, schema=WholeFetches(), acks=False))
     async def views(fetches: faust.StreamT[Fetch]) -> None:
         # Each partition's thread does the counting, so a slow checkpoint holds up no other and misses no heartbeat.
         async for fetch in fetches:

@@ -20,7 +20,7 @@ class Intake:
         self._partition = partition
         self._max_letter_bytes = max_letter_bytes
         self._option_check = OptionCheck(partition, config.settings)
-        self.key_check = KeyCheck(partition, topics.partitions)
+        self.key_check = KeyCheck(partition, topics.routes.homes)
         if config.schema_registry:
             from rcpd_streams.input.messages.avro import AvroParser
 

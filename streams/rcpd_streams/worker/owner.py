@@ -17,7 +17,8 @@ from rcpd_streams.worker.intake import Intake
 from rcpd_streams.worker.repartition.exchange import Exchange
 from rcpd_streams.worker.reporting.metrics import Metrics, Work
 from rcpd_streams.worker.reporting.rejection_log import RejectionLog
-from rcpd_streams.worker.reporting.status import PartitionStatus
+from rcpd_streams.worker.reporting.rejection_share import RejectionShare
+from rcpd_streams.worker.reporting.status import OVERDUE_SECONDS, PartitionStatus, closed_note
 from rcpd_streams.worker.storage.local_copy import LocalCopy
 from rcpd_streams.worker.storage.recovery import Recovered
 from rcpd_streams.worker.storage.rows import HEAD_KEY, Head, to_row
@@ -59,13 +60,15 @@ class Owner:
         self._metrics = metrics
         self._carry_on = carry_on
         self.tracker, self._blocks, self.next_offset, saved_exchange = state
-        self._exchange = Exchange(topics, partition, saved_exchange) if config.repartition else None
+        self._exchange = Exchange(topics, partition, saved_exchange, self.tracker) if topics.exchange_id else None
+        self._gate = (self._exchange.scatter if self._exchange else self.tracker).gate
         self._intake = Intake(topics, partition, writer.max_dead_letter_bytes, carry_on)
         self._ends: dict[TP, int] = {}
         self._work = Work()
         self._dead_letters: list[DeadLetter] = []
         self._dead_letter_bytes = 0
         self._rejection_log = RejectionLog(partition, config.dead_letter_topic)
+        self._rejection_share = RejectionShare(config.settings)
         self._saved_offsets: dict[TP, int] = {}
         self._saved_steps = self.tracker.series.steps
         self._saved_at = self._closing_cost_seconds = self._verify_due = 0.0
@@ -82,6 +85,7 @@ class Owner:
             caught_up_at = self._read_input()
             if exchange:
                 self._read_parcels(exchange, 0)
+        self._feed.notes[self._input] = closed_note(self._gate.closed_before * self._config.settings.interval_ms)
         if self._carry_on() and (self._is_due() or (caught_up_at and self._has_news())):
             self.checkpoint()
         if caught_up_at:
@@ -100,6 +104,7 @@ class Owner:
         self._writer.commit()
         # 4. Tell the log, the metrics and lag monitors.
         self._rejection_log.add(self._work.reasons)
+        self._rejection_share.add(self._work.messages - self._work.filtered, self._work.reasons)
         self._metrics.count_checkpoint(self._work, time.monotonic() - started)
         self._work, self._dead_letters, self._dead_letter_bytes = Work(), [], 0
         self._saved_offsets = self._offsets()
@@ -117,11 +122,22 @@ class Owner:
 
     def status(self) -> PartitionStatus:
         """Any thread may call this."""
-        lags = [max(self._ends[tp] - offset, 0) for tp, offset in self._offsets().items() if tp in self._ends]
-        clock_ms = (self._exchange.scatter if self._exchange else self.tracker).gate.time_ms()
-        delay_seconds = None if clock_ms is None else (now_ms() - clock_ms) / 1000
-        videos, warnings = len(self.tracker.catalogue), self._intake.key_check.warnings()
-        return PartitionStatus(self._input.partition, sum(lags) if lags else None, delay_seconds, videos, warnings)
+        lags = [max(self._ends[tp] - offset, 0) for tp, offset in self._saved_offsets.items() if tp in self._ends]
+        clock_ms, split = self._gate.time_ms(), self._intake.key_check.warnings()
+        warnings = [*split, *self._rejection_share.warnings]
+        if (uncommitted := self._writer.open_seconds()) > OVERDUE_SECONDS:
+            cure = "check the brokers, the topics' in-sync replicas and any produce quota"
+            warnings.append(f"a checkpoint has not committed for {uncommitted:.0f} s, so nothing is published: {cure}")
+        return PartitionStatus(
+            partition=self._input.partition,
+            lag=sum(lags) if lags else None,
+            clock_delay_seconds=None if clock_ms is None else (now_ms() - clock_ms) / 1000,
+            videos=len(self.tracker.catalogue),
+            warnings=warnings,
+            split_warnings=len(split),
+            grace_seconds=None if self._config.settings.running_totals else self._gate.clock.grace_ms / 1000,
+            uncommitted_seconds=uncommitted,
+        )
 
     def close(self) -> None:
         self._rejection_log.flush()
@@ -137,12 +153,15 @@ class Owner:
             return None
         if fetch.out_of_range:
             self.next_offset = self._topics.skip_expired(*self._input, self.next_offset)
+            self._gate.note_loss()
             return None
         came_at, self._ends[self._input] = time.monotonic(), fetch.end_offset
         if behind := (following := fetch.next_offset()) < fetch.stable_offset:
             self._feed.ask(self._input, following)
         count = self._exchange.scatter.add if self._exchange else self.tracker.add
-        for records, next_offset in fetch.slices(_RECORDS_AT_ONCE):
+        for records, next_offset, has_holes in fetch.slices(_RECORDS_AT_ONCE):
+            if has_holes:
+                self._gate.note_loss()
             self._reject(self._intake.take(records, count, self._work))
             self.next_offset = next_offset
             if not self._carry_on():
@@ -163,7 +182,7 @@ class Owner:
             gather.next_offset = self._topics.skip_expired(*self._parcels, gather.next_offset)
             return
         self._ends[self._parcels] = fetch.end_offset
-        for records, next_offset in fetch.slices(_PARCELS_AT_ONCE):
+        for records, next_offset, _ in fetch.slices(_PARCELS_AT_ONCE):
             self._reject(exchange.receive(records, next_offset, self.tracker))
 
     def _reject(self, letters: Iterable[DeadLetter]) -> None:
@@ -217,8 +236,10 @@ class Owner:
     def _send_rows(self) -> dict[str, Block]:
         rows, summary = self._blocks.take_changed()
         exchange = self._exchange.save() if self._exchange else None
-        topics = self._topics
-        head = Head(topics.input_id, self.next_offset, self._config.identity(), summary, exchange, topics.demand_id)
+        topics, settings = self._topics, self._config.identity()
+        head = Head(
+            topics.input_id, self.next_offset, settings, summary, exchange, topics.demand_id, topics.routes.homes
+        )
         rows[HEAD_KEY] = head.to_block()
         for key, block in rows.items():
             self._writer.send_row(key, block)

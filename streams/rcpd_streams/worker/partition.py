@@ -15,7 +15,7 @@ from faust.types import TP
 from rcpd.state.blocks import DamagedStateError
 from rcpd.tracking.tracker import Tracker
 from rcpd_streams.kafka.cluster import TransientError
-from rcpd_streams.kafka.transactions import TransactionError
+from rcpd_streams.kafka.transactions import TimeoutRefusedError, TransactionError
 from rcpd_streams.worker.faust_patches.feed import Feed
 from rcpd_streams.worker.faust_patches.store import Store
 from rcpd_streams.worker.owner import Owner
@@ -28,6 +28,8 @@ from rcpd_streams.worker.topics import Topics
 log = logging.getLogger(__name__)
 
 LAST_CHECKPOINT_SECONDS = 10.0
+# A dead worker's open transaction holds up readers until it is fenced or times out, so the timeout starts short.
+_FIRST_TIMEOUT_SECONDS, _LONGEST_TIMEOUT_SECONDS = 60, 900
 
 
 class Role(Enum):
@@ -62,6 +64,7 @@ class Partition(threading.Thread):
         self._changelog = TP(topics.config.changelog_topic, number)
         self._assigned = threading.Event()
         self._role_changed_at = 0.0
+        self._timeout_seconds, self._longest_timeout_seconds = _FIRST_TIMEOUT_SECONDS, _LONGEST_TIMEOUT_SECONDS
 
     def assign(self, role: Role) -> None:
         if role is not self.role:
@@ -95,6 +98,11 @@ class Partition(threading.Thread):
         except DamagedStateError as damage:
             copy.rebuild(str(damage))
             self._await_assignment()
+        except TimeoutRefusedError:
+            if self._timeout_seconds <= _FIRST_TIMEOUT_SECONDS:
+                raise
+            self._timeout_seconds = max(self._timeout_seconds * 3 // 4, _FIRST_TIMEOUT_SECONDS)
+            self._longest_timeout_seconds = self._timeout_seconds
         except (ReassignedError, TransactionError, TransientError) as loss:
             if self.role is Role.OWNER:
                 log.warning("partition %d: rejoining, to go on from the last checkpoint: %s", self.number, loss)
@@ -105,15 +113,27 @@ class Partition(threading.Thread):
     def _own(self, copy: LocalCopy) -> None:
         started = time.monotonic()
         self._topics.verify()
+        writer = CheckpointWriter(self._topics, self.number, self._keeps_waiting, self._timeout_seconds)
         try:
-            with closing(CheckpointWriter(self._topics, self.number, self._keeps_waiting)) as writer:
+            with closing(writer):
                 recovery = Recovery(self._topics, self.number, self._feed, copy, writer)
                 state = recovery.run(self._is_owner)
                 parts = (self._topics, self.number, self._feed, copy, writer, state, self._metrics)
                 with closing(Owner(*parts, carry_on=self._answer_questions)) as owner:
                     self._serve(owner, started)
+        except TransactionError:
+            if writer.open_seconds() >= 0.8 * self._timeout_seconds:
+                self._allow_more_time()
+            raise
         finally:
             self.owner = None
+
+    def _allow_more_time(self) -> None:
+        """As under a produce quota, where the same checkpoint would time out for ever."""
+        self._timeout_seconds = min(4 * self._timeout_seconds, self._longest_timeout_seconds)
+        log.warning(
+            "partition %d: a checkpoint ran out of time; the next gets %d s", self.number, self._timeout_seconds
+        )
 
     def _serve(self, owner: Owner, started: float) -> None:
         owner.checkpoint()  # puts the settings on record for the other workers

@@ -12,6 +12,7 @@ from rcpd.state.blocks import BLOCK_BYTES
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note
 from rcpd_streams.worker.config import WorkerConfig
+from rcpd_streams.worker.growth import GrownError
 from rcpd_streams.worker.reporting.logs import set_up_logging
 
 log = logging.getLogger(__name__)
@@ -28,6 +29,11 @@ def run_worker(config: WorkerConfig, verbose: bool, json_log: bool) -> NoReturn:
     try:
         # Not asyncio.run: it would wait for threads that are themselves waiting for a broker that is down.
         asyncio.new_event_loop().run_until_complete(_run(config))
+    except GrownError as growth:
+        # A Faust app can't take on another topic or start twice, so the process begins anew, with the same ID.
+        log.info("%s; starting again", growth)
+        sys.stderr.flush()
+        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
     except UserError as error:
         if json_log:
             log.error("%s", error)

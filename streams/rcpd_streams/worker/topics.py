@@ -1,14 +1,25 @@
 """Creates the topics that are missing, and refuses those that don't fit."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.kafka.cluster import TransientError
 from rcpd_streams.kafka.offsets import first_offset
-from rcpd_streams.kafka.topics import check_topic
+from rcpd_streams.kafka.topics import (
+    check_topic,
+    check_writable,
+    describe_known,
+    ensure_topic,
+    grow_topic,
+    topic_config,
+)
 from rcpd_streams.output.dead_letters import HEADROOM_BYTES
 from rcpd_streams.worker.config import WorkerConfig
+from rcpd_streams.worker.growth import GrownError, record_growth, recorded_homes, uneven_growth
+from rcpd_streams.worker.routes import Routes
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +37,7 @@ _DEMAND_CONFIG = {
     "segment.ms": str(3_600_000),
     "delete.retention.ms": str(7 * 86_400_000),  # so that a scaler that was stopped still hears of a tombstone
 }
-_EXCHANGE_CONFIG = {"cleanup.policy": "delete", "max.message.bytes": str(2**20)}
+EXCHANGE_CONFIG = {"cleanup.policy": "delete", "max.message.bytes": str(2**20)}
 
 
 @dataclass(frozen=True)
@@ -34,7 +45,7 @@ class Topics:
     """The topics as they were at the worker's start."""
 
     config: WorkerConfig
-    partitions: int
+    routes: Routes
     input_id: str
     changelog_id: str
     exchange_id: str | None
@@ -45,19 +56,27 @@ class Topics:
     def verify(self) -> None:
         """Refuse to go on if a topic that the state depends on is no longer the one that it was."""
         config = self.config
-        demand_topics = [config.demand_topic] if self.demand_id else []
-        views, changelog, *exchange = config.cluster.describe(*_read_topics(config), *demand_topics)
-        demand = exchange.pop() if demand_topics else None
-        if views is None or views.id != self.input_id:
+        known = {config.input_topic: self.input_id, config.changelog_topic: self.changelog_id}
+        optional = {config.exchange_topic: self.exchange_id, config.demand_topic: self.demand_id}
+        known |= {name: topic_id for name, topic_id in optional.items() if topic_id}
+        found = dict(zip(known, describe_known(config.cluster, *known), strict=True))
+        changed = {name for name, info in found.items() if info is None or info.id != known[name]}
+        if config.input_topic in changed:
             raise recreated_input(config)
-        if views.partitions != self.partitions:
-            raise _repartitioned_input(config, views.partitions, self.partitions)
-        if changelog is None or changelog.id != self.changelog_id:
+        if (views := found[config.input_topic]) and views.partitions > self.routes.partitions:
+            raise GrownError(f"topic {config.input_topic} has grown to {views.partitions} partitions")
+        if config.changelog_topic in changed:
             raise lost_changelog(config)
-        if exchange not in ([], [(self.exchange_id, self.partitions)]):
+        if config.exchange_topic in changed:
             raise self.lost_exchange()
-        if (demand and demand.id) != self.demand_id:
+        if changed:
             raise UserError(f"topic {config.demand_topic} was deleted: start the worker again, and it fills a new one")
+
+    def names(self) -> list[str]:
+        """The input comes first."""
+        config = self.config
+        optional = [config.exchange_topic] * bool(self.exchange_id) + [config.demand_topic] * bool(self.demand_id)
+        return [config.input_topic, config.changelog_topic, config.output_topic, config.dead_letter_topic, *optional]
 
     def lost_exchange(self) -> UserError:
         topic = self.config.exchange_topic
@@ -84,31 +103,79 @@ class Topics:
 
 def prepare_topics(config: WorkerConfig) -> Topics:
     cluster = config.cluster
-    names = [*_read_topics(config), config.output_topic, config.dead_letter_topic]
+    names = [config.input_topic, config.changelog_topic, config.output_topic, config.dead_letter_topic]
+    names += [config.exchange_topic] * config.repartition
     if len(set(names)) < len(names):
         raise UserError(f"an app's topics must all differ: {', '.join(names)}")
-    partitions = cluster.ensure_topic(config.input_topic, config.partitions)
-    largest_view = int(cluster.topic_config(config.input_topic)["max.message.bytes"])
+    partitions = ensure_topic(cluster, config.input_topic, config.partitions)
+    input_id = _topic_id(config, config.input_topic)
+    largest_view = int(topic_config(cluster, config.input_topic)["max.message.bytes"])
     room = str(min(max(largest_view, 2**20) + 2 * HEADROOM_BYTES, 2**31 - 1))
-    cluster.ensure_topic(config.dead_letter_topic, partitions, {"max.message.bytes": room})
+    ensure_topic(cluster, config.dead_letter_topic, partitions, {"max.message.bytes": room})
     # Before the change points' topic, which a scaler waits for and then looks for this one.
     demand_id, demand_max_bytes = _prepare_demand(config, partitions, names)
-    cluster.ensure_topic(config.output_topic, partitions)
-    stored_partitions = cluster.ensure_topic(config.changelog_topic, partitions, CHANGELOG_CONFIG)
-    if stored_partitions != partitions:
-        raise _repartitioned_input(config, partitions, stored_partitions)
-    check_topic(cluster, config.changelog_topic, "compact", BATCH_BYTES + HEADROOM_BYTES)
+    ensure_topic(cluster, config.output_topic, partitions)
+    routes = _prepare_changelog(config, input_id, partitions)
     output_max_bytes = min(check_topic(cluster, config.output_topic, None, 4 * HEADROOM_BYTES), demand_max_bytes)
     dead_letter_max_bytes = check_topic(cluster, config.dead_letter_topic, "delete", 4 * HEADROOM_BYTES)
-    if config.repartition:
-        if cluster.ensure_topic(config.exchange_topic, partitions, _EXCHANGE_CONFIG) != partitions:
-            raise UserError(f"topic {config.exchange_topic} must have {partitions} partitions, as the input has")
-        check_topic(cluster, config.exchange_topic, "delete", BATCH_BYTES + HEADROOM_BYTES)
-    ids = [info.id for info in cluster.describe(*_read_topics(config)) if info]
-    if len(ids) < len(_read_topics(config)):
-        raise UserError("a topic was deleted while the worker started: start it again")
-    exchange_id = ids[2] if config.repartition else None
-    return Topics(config, partitions, ids[0], ids[1], exchange_id, demand_id, output_max_bytes, dead_letter_max_bytes)
+    exchange_id = _prepare_exchange(config, partitions) if routes.need_exchange else None
+    changelog_id = _topic_id(config, config.changelog_topic)
+    return Topics(
+        config, routes, input_id, changelog_id, exchange_id, demand_id, output_max_bytes, dead_letter_max_bytes
+    )
+
+
+def _prepare_changelog(config: WorkerConfig, input_id: str, partitions: int) -> Routes:
+    cluster, topic = config.cluster, config.changelog_topic
+    stored = ensure_topic(cluster, topic, partitions, CHANGELOG_CONFIG)
+    check_topic(cluster, topic, "compact", BATCH_BYTES + HEADROOM_BYTES)
+    homes = recorded_homes(cluster, config.app_id, input_id)  # second, since it is recorded before the changelog grows
+    if homes is None and stored < partitions:
+        with _growing(config):
+            homes = stored if record_growth(cluster, config.app_id, config.input_topic, input_id, stored) else None
+    if stored > partitions or (homes is None and stored < partitions):
+        raise UserError(
+            f"topic {config.input_topic} has {partitions} partitions, but the state in {topic} has {stored}, "
+            f"so it is from another input. {reset_advice(config)}"
+        )
+    routes = Routes(partitions, homes or stored, keyed=not config.repartition)
+    if routes.keyed and partitions % routes.homes:
+        raise uneven_growth(config, partitions, routes.homes)
+    if stored < partitions:
+        with _growing(config):
+            grow_topic(cluster, topic, partitions)
+    return routes
+
+
+def _prepare_exchange(config: WorkerConfig, partitions: int) -> str:
+    cluster, topic = config.cluster, config.exchange_topic
+    if (count := ensure_topic(cluster, topic, partitions, EXCHANGE_CONFIG)) > partitions:
+        raise UserError(f"topic {topic} must have {partitions} partitions, as the input has")
+    if count < partitions:
+        with _growing(config):
+            grow_topic(cluster, topic, partitions)
+    check_topic(cluster, topic, "delete", BATCH_BYTES + HEADROOM_BYTES)
+    return _topic_id(config, topic)
+
+
+@contextmanager
+def _growing(config: WorkerConfig) -> Iterator[None]:
+    try:
+        yield
+    except TransientError:
+        raise
+    except UserError as error:
+        raise UserError(
+            f"topic {config.input_topic} has grown, and the app's topics must follow, but this worker {error}. "
+            f"Grant it Create, Alter, Read, Write and DescribeConfigs on {config.app_id}-*, and start it again"
+        ) from None
+
+
+def _topic_id(config: WorkerConfig, topic: str) -> str:
+    (info,) = describe_known(config.cluster, topic)
+    if info is None:
+        raise TransientError(f"topic {topic} was deleted while the worker started")
+    return info.id
 
 
 def _prepare_demand(config: WorkerConfig, partitions: int, other_topics: list[str]) -> tuple[str | None, int]:
@@ -117,9 +184,10 @@ def _prepare_demand(config: WorkerConfig, partitions: int, other_topics: list[st
     try:
         if topic in other_topics:
             raise UserError(f"the app uses topic {topic} for something else")
-        cluster.ensure_topic(topic, partitions, _DEMAND_CONFIG)
+        ensure_topic(cluster, topic, partitions, _DEMAND_CONFIG)
         max_bytes = check_topic(cluster, topic, "compact", 4 * HEADROOM_BYTES)
-        return cluster.writable_topic_id(topic), max_bytes
+        check_writable(cluster, topic)
+        return _topic_id(config, topic), max_bytes
     except TransientError:
         raise
     except UserError as error:
@@ -146,15 +214,4 @@ def lost_changelog(config: WorkerConfig) -> UserError:
 
 
 def reset_advice(config: WorkerConfig) -> str:
-    return f"To start afresh, stop the workers and run `rcpd reset --app-id {config.app_id}`, or take a new --app-id."
-
-
-def _read_topics(config: WorkerConfig) -> list[str]:
-    return [config.input_topic, config.changelog_topic, *[config.exchange_topic] * config.repartition]
-
-
-def _repartitioned_input(config: WorkerConfig, now: int, before: int) -> UserError:
-    return UserError(
-        f"topic {config.input_topic} has {now} partitions, but the state in {config.changelog_topic} has {before}, "
-        f"so videos would be parted from their state. {reset_advice(config)}"
-    )
+    return f"To start afresh, stop the workers and run `rcpd reset --app-id {config.app_id}`."

@@ -64,7 +64,7 @@ def test_views_within_an_open_interval_rewrite_only_the_open_counts():
 
 def test_closing_an_interval_leaves_the_ids_and_the_older_counts_alone():
     tracker, blocks, store = crowded()
-    tracker.add(as_views([("v7", START_MS + 4 * MINUTE_MS, 1)]), FAR_FUTURE_MS)
+    tracker.add(as_views([(f"v{number}", START_MS + 4 * MINUTE_MS, 1) for number in range(9)]), FAR_FUTURE_MS)
     newest = f"recent-{(START_MS // MINUTE_MS + 2) % RECENT_INTERVALS}"
     assert {key.partition("/")[0] for key in save(blocks, store)} == {"open", "detectors", "last-viewed", newest}
 

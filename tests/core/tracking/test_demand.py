@@ -107,5 +107,6 @@ def test_batches_and_restarts_change_nothing_and_the_last_messages_can_be_repeat
         found += tracker.demand.take_news()
         tracker = reloaded(tracker)
     assert found == expected
+    last = {each.video_id: each for each in expected}
     tracker.demand.repeat_all(tracker.catalogue.video_ids)
-    assert sorted(tracker.demand.take_news()) == sorted({each.video_id: each for each in expected}.values())
+    assert sorted(tracker.demand.take_news()) == sorted(each for each in last.values() if each.plans)

@@ -53,8 +53,8 @@ def test_batch_sizes_change_nothing_even_for_disordered_input(seed):
     rng = np.random.default_rng(seed)
     rows = [row for row in shifting_rows(30, 300, seed, every=40) if not minute(100.5) < row[1] < minute(120.5)]
     rows = [(f"{video}/{time // MINUTE_MS // 70}", time, views) for video, time, views in rows]
-    rows.sort(key=lambda row: row[1] + rng.exponential(4000))
-    settings = {"forget_after_ms": 20 * MINUTE_MS, "max_videos": 55}
+    rows.sort(key=lambda row: row[1] + rng.exponential(20_000))
+    settings = {"forget_after_ms": 20 * MINUTE_MS, "max_videos": 55, "grace_ms": [0, None][seed % 2]}
     whole, pieces, rejected = new_tracker(**settings), new_tracker(**settings), []
     expected = add(whole, rows)
     start = 0
@@ -79,8 +79,8 @@ def test_ids_given_as_codes_change_nothing_as_slots_are_reused():
 
 def test_an_interval_closes_when_the_clock_reaches_its_end_plus_the_grace():
     tracker = new_tracker(grace_ms=5000)
-    rows = [("a", minute(1) + 4999, 1), ("a", minute(0), 1), ("b", minute(1) + 5000, 1), ("a", minute(1) - 1, 1)]
-    assert add(tracker, [*rows, ("a", minute(1), 1)]) == [(3, "late")]
+    rows = [("a", minute(1) + 5000, 1), ("b", minute(1) + 4999, 1), ("b", minute(0), 1), ("b", minute(1) + 5000, 1)]
+    assert add(tracker, [*rows, ("a", minute(1) - 1, 1), ("a", minute(1), 1)]) == [(4, "late")]
 
 
 def test_a_time_far_ahead_is_rejected_and_closes_nothing():
@@ -104,12 +104,16 @@ def test_a_fast_client_clock_closes_nothing_for_a_worker_that_is_behind():
 def test_a_time_far_in_the_past_costs_no_loop_over_the_intervals_between():
     tracker = Tracker(Settings(1000, Adaptive()))
     assert add(tracker, [("a", 0, 1), ("b", START_MS, 1)]) == []
-    assert tracker.series.steps <= tracker.settings.forget_after + 1
+    tracker.finish()
+    assert 0 < tracker.series.steps <= tracker.settings.forget_after + 2
 
 
 def test_a_row_of_zero_views_starts_no_series():
     tracker = new_tracker()
-    add(tracker, steady(["a"], range(100), views=0) + steady(["a"], range(100, 130)) + steady(["b"], [50_000], 0))
+    add(
+        tracker,
+        steady(["a"], range(100), views=0) + steady(["a"], range(100, 130)) + steady(["b"], range(50_000, 50_010), 0),
+    )
     assert [change.point.kind for change in tracker.take_changes()] == ["new", "shift"]
     assert len(tracker.catalogue) == 1
 

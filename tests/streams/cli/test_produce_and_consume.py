@@ -11,6 +11,7 @@ from benchmarks.harness.pipeline import Pipeline
 from benchmarks.harness.waiting import wait_until
 from rcpd_streams.kafka import cluster as cluster_module
 from rcpd_streams.kafka.cluster import Cluster
+from rcpd_streams.kafka.topics import ensure_topic
 from rcpd_streams.local.ports import free_port
 from rcpd_streams.output.records import CHANGE_FIELDS
 
@@ -50,7 +51,7 @@ def test_views_arrive_in_time_order_on_javas_partitions(broker, start, daily_fil
 
 
 def test_an_undelivered_message_fails_the_run(broker, start, daily_file, topic):
-    Cluster(broker.address).ensure_topic(topic, 1, {"max.message.bytes": "70"})
+    ensure_topic(Cluster(broker.address), topic, 1, {"max.message.bytes": "70"})
     process = start("produce", daily_file(), "--broker", broker.address, "--topic", topic)
     assert process.wait(120) == 1
     assert "too large); the broker confirmed 0" in process.err.read_text()
@@ -66,7 +67,7 @@ def test_an_unreachable_broker_is_named(rcpd, daily_file, monkeypatch):
 def test_consume_waits_for_its_topic_and_ends_cleanly(broker, start, topic):
     process = start("consume", "--broker", broker.address, "--topic", topic, "--format", "jsonl")
     wait_until(lambda: "Waiting for topic" in process.err.read_text(), "the wait")
-    Cluster(broker.address).ensure_topic(topic, 1)
+    ensure_topic(Cluster(broker.address), topic, 1)
     publish(broker, topic, b"\xff junk", change("first"))
     wait_until(lambda: process.out.read_text() == change("first") + "\n", "the change point")
     process.send_signal(signal.SIGTERM)
@@ -75,7 +76,7 @@ def test_consume_waits_for_its_topic_and_ends_cleanly(broker, start, topic):
 
 
 def test_consume_starts_with_the_next_change_point(broker, start, topic):
-    Cluster(broker.address).ensure_topic(topic, 2)
+    ensure_topic(Cluster(broker.address), topic, 2)
     publish(broker, topic, change("old"))
     process = start("consume", "--broker", broker.address, "--topic", topic)
     wait_until(lambda: "Reading topic" in process.err.read_text(), "the start")
@@ -86,7 +87,7 @@ def test_consume_starts_with_the_next_change_point(broker, start, topic):
 
 def test_consume_shows_only_what_was_committed(broker, start, topic):
     cluster = Cluster(broker.address)
-    cluster.ensure_topic(topic, 2)
+    ensure_topic(cluster, topic, 2)
     producer = Producer(cluster.config(transactional_id=topic))
     producer.init_transactions(60)
     for name, end in (("aborted", producer.abort_transaction), ("committed", producer.commit_transaction)):

@@ -37,7 +37,7 @@ def test_a_worker_reads_and_writes_and_shows_no_secret(secured, certificates, tm
         pipeline.wait_until_shared(worker)
         if listener == "brief":  # Faust's client can't renew a login, so the broker hangs up on it
             wait_until(lambda: "answers again" in worker.log(), "a login to run out")
-        pipeline.send([("a", START_MS + 9 * MINUTE_MS, 1), ("late", START_MS, 1)])
+        pipeline.send([*((video, START_MS + 9 * MINUTE_MS, 1) for video in "ab"), ("late", START_MS, 1)])
         pipeline.wait_until_drained()
         assert [key for key, _, _ in pipeline.dead_letters()] == [b"late"]
         shown = worker.log() + str(worker.get("/local/status"))

@@ -20,6 +20,10 @@ from rcpd_streams.kafka.security import Login, Security, Tls
         ("--sasl-password Zq81 --sasl-password-file password", "not both"),
         ("--sasl-mechanism plain --sasl-username a --sasl-password-file client.key", "one line"),
         ("--sasl-mechanism gssapi", "is not one of"),
+        ("--sasl-mechanism oauthbearer --sasl-username a --sasl-password Zq81", "needs a --sasl-token-url"),
+        ("--broker SASL_SSL://127.0.0.1:1", "names a SASL port"),
+        ("--broker http://127.0.0.1:1", "must be HOST:PORT"),
+        ("--broker ,", "must be HOST:PORT"),
     ],
 )
 def test_a_mistake_is_named_before_connecting(rcpd, options, cause):

@@ -42,7 +42,7 @@ def test_a_webhook_fails_without_showing_its_url(listens, timeout, why):
     [
         ("--dry-run", "--capacity"),
         ("--dry-run --capacity=nan", "--capacity"),
-        ("--capacity=1", "--webhook, --command or --dry-run"),
+        ("--capacity=1", "--webhook, --command, --web-port or --dry-run"),
         ("--capacity=1 --webhook=secret", "--webhook must"),
         ("--capacity=1 --command=/no/such", "--command must"),
         ("--capacity=1 --dry-run --min-caches=11", "--max-caches"),

@@ -18,13 +18,14 @@ from rcpd.rfc3339 import format_time
 from rcpd.tracking.planner import Demand
 from rcpd_streams.common.wall_clock import now_ms
 from rcpd_streams.input.times import parse_time
+from rcpd_streams.kafka.topics import delete_topic, ensure_topic, topic_config
 from rcpd_streams.local.ports import free_port
 from rcpd_streams.output.demand import to_record
 from tests.support.schemas import validator
 
 pytestmark = pytest.mark.kafka
 
-HOUR_MS, FIRST_HOUR, HOURS = 3_600_000, 480_000, 110
+HOUR_MS, FIRST_HOUR, HOURS = 3_600_000, 480_000, 84
 ODD_ID = 'a"b\\\n/é'
 
 
@@ -67,9 +68,7 @@ def test_workers_and_a_scaler_decide_as_the_backtest_does(broker, tmp_path, rcpd
     hours, rng = np.arange(HOURS), np.random.default_rng(0)
     series = {
         "cycle": rng.poisson(20_000 * np.exp(0.8 * np.sin(2 * np.pi * hours / 24))),
-        "release": rng.poisson((hours >= 20) * (hours < 90) * 60_000 / (1 + np.abs(hours - 20) / 10)),
-        # Its messages move the scaler's event time, which would otherwise take real hours.
-        "ticker": 100 * (1 - hours % 2) + 1,
+        "release": rng.poisson((hours >= 20) * (hours < 70) * 60_000 / (1 + np.abs(hours - 20) / 10)),
     }
     rows = [(v, (FIRST_HOUR + h) * HOUR_MS, int(own[h])) for h in range(HOURS) for v, own in series.items() if own[h]]
     lines = (f"{video},{time_ms},{views}\n" for video, time_ms, views in rows)
@@ -83,13 +82,17 @@ def test_workers_and_a_scaler_decide_as_the_backtest_does(broker, tmp_path, rcpd
         pipeline.start_worker()
         scaler, producer = scale(start, pipeline, "--command=true", *options), pipeline.producer()
         wait_until(lambda: "Following" in scaler.err.read_text(), "the scaler")
-        for hour in range(HOURS):
-            end_ms = (FIRST_HOUR + hour + 1) * HOUR_MS
-            pipeline.send([row for row in rows if row[1] == end_ms - HOUR_MS], producer)
-            pipeline.close_intervals(end_ms + 5_000, producer)
-            # The scaler asks only for a video's latest number, so it must be done with each before the next is due.
-            due = sum(at < end_ms for at, _, _ in expected)
-            wait_until(lambda due=due: len(actions_of(scaler)) >= due, f"the actions before hour {hour}")
+        # The scaler asks only for a video's latest number, so it gets the time up to one action after another.
+        for at in sorted({at for at, _, _ in expected}):
+            closed_ms = at // HOUR_MS * HOUR_MS
+            pipeline.send([row for row in rows if row[1] < closed_ms], producer)
+            rows = [row for row in rows if row[1] >= closed_ms]
+            pipeline.close_intervals(closed_ms + 5_000, producer)
+            pipeline.wait_until_drained()
+            producer.produce(pipeline.demand_topic, None, "clock", headers={"at": format_time(at + 5_000)})
+            producer.flush(60)
+            due = sum(each <= at for each, _, _ in expected)
+            wait_until(lambda due=due: len(actions_of(scaler)) >= due, f"the actions up to {format_time(at)}")
         found = actions_of(scaler)
         for video in series:
             assert [n for each, n in found if each == video] == [n for _, each, n in expected if each == video]
@@ -114,7 +117,7 @@ def test_the_topic_tells_what_is_hot_and_is_filled_again_if_it_is_deleted(pipeli
     pipeline.close_intervals(START_MS + 6 * MINUTE_MS + 5_000)
     worker = pipeline.start_worker()
     pipeline.wait_until_drained()
-    assert pipeline.cluster.topic_config(pipeline.demand_topic)["cleanup.policy"] == "compact"
+    assert topic_config(pipeline.cluster, pipeline.demand_topic)["cleanup.policy"] == "compact"
     assert pipeline.demand()[-2] == (b"stops", None, [("at", format_time(START_MS + 4 * MINUTE_MS).encode())])
     messages = list(map(json.loads, shown("--format=jsonl")))
     assert [(each["video_id"], each["views"]) for each in messages] == [("=hot", 900), ("warm", 50)]
@@ -122,19 +125,19 @@ def test_the_topic_tells_what_is_hot_and_is_filled_again_if_it_is_deleted(pipeli
     assert [line.split()[-1] for line in shown("--top=1")] == ["VIDEO", "=hot"]
     assert shown("--format=csv")[1].startswith("'=hot,")
 
-    pipeline.cluster.delete_topic(pipeline.demand_topic)
+    delete_topic(pipeline.cluster, pipeline.demand_topic)
     assert "start the worker again" in worker.refusal()
     pipeline.wait_until_shared(pipeline.start_worker())
     assert list(map(json.loads, shown("--format=jsonl"))) == messages
 
 
 def test_a_scaler_follows_the_level_until_there_is_demand_and_then_the_wall_clock(pipeline, start):
-    pipeline.cluster.ensure_topic(pipeline.output, 1)
+    ensure_topic(pipeline.cluster, pipeline.output, 1)
     publish_change(pipeline, "a", 500)
     scaler = scale(start, pipeline, "--capacity=100", "--hold-down=1s", "--dry-run")
     released = scale(start, pipeline, "--capacity=100", "--headroom=1.4", "--dry-run")
     assert wait_until(lambda: actions_of(scaler), "the level") == [("a", 9)]
-    pipeline.cluster.ensure_topic(pipeline.demand_topic, 1)
+    ensure_topic(pipeline.cluster, pipeline.demand_topic, 1)
     wait_until(lambda: "Following" in scaler.err.read_text(), "the new topic")
     publish(pipeline, "a", {0: 300})
     wait_until(lambda: ("a", 3) in actions_of(scaler), "the demand")
@@ -151,10 +154,10 @@ def test_a_scaler_serves_its_numbers_and_a_successor_goes_on_from_them(pipeline,
     first = scale(start, pipeline, *options)
     wait_until(lambda: get(port, "/healthz"), "the port")
     assert [get(port, path, "sesame").status_code for path in ("/readyz", "/caches/a", "/metrics")] == [503] * 3
-    pipeline.cluster.ensure_topic(pipeline.demand_topic, 2)
+    ensure_topic(pipeline.cluster, pipeline.demand_topic, 2)
     for video, views in ((ODD_ID, 900), (ODD_ID, 400), ("small", 20)):
         publish(pipeline, video, {0: views})
-    pipeline.cluster.ensure_topic(pipeline.output, 1)
+    ensure_topic(pipeline.cluster, pipeline.output, 1)
     assert wait_until(lambda: actions_of(first), "the action") == [(ODD_ID, 4)]
     first.terminate()
     assert first.wait(60) == 0

@@ -1,5 +1,6 @@
 import json
 import re
+import signal
 import threading
 import uuid
 from contextlib import closing
@@ -12,6 +13,7 @@ from confluent_kafka import Producer
 from benchmarks.harness.waiting import wait_until
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.offsets import GroupOffsets
+from rcpd_streams.kafka.topics import ensure_topic, partition_count
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import LOOPBACK, free_port
 from rcpd_streams.scale.store import load_rows
@@ -22,6 +24,7 @@ pytestmark = pytest.mark.kafka
 class Hook(BaseHTTPRequestHandler):
     def do_POST(self):
         request = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        self.server.asked += 1
         self.server.answering.wait()
         failing = request["video_id"] in self.server.failing
         if not failing:
@@ -39,11 +42,12 @@ class Scene:
     def __init__(self, address, start):
         self.cluster, self.start = Cluster(address), start
         self.topic, self.group = f"changes-{uuid.uuid4().hex}", f"scale-{uuid.uuid4().hex}"
-        self.cluster.ensure_topic(self.topic, 1)
+        ensure_topic(self.cluster, self.topic, 1)
         self.producer = Producer(self.cluster.config())
         self.producer.list_topics(self.topic, 60)
         self.hook = ThreadingHTTPServer((LOOPBACK, 0), Hook)
         self.hook.granted, self.hook.failing, self.hook.answering = [], set(), threading.Event()
+        self.hook.asked = 0
         self.hook.answering.set()
         threading.Thread(target=self.hook.serve_forever, args=[0.05]).start()
 
@@ -52,10 +56,10 @@ class Scene:
         self.producer.produce(self.topic, json.dumps(change | {"detected_at": f"2026-01-01T00:{minute:02}:00Z"} | more))
         assert self.producer.flush(60) == 0
 
-    def scale(self, *options):
+    def scale(self, *options, **more):
         options += (f"--broker={self.cluster.bootstrap}", f"--topic={self.topic}", f"--group={self.group}")
         webhook = f"--webhook=http://{LOOPBACK}:{self.hook.server_port}/?key=secret"
-        process = self.start("scale", webhook, *options)
+        process = self.start("scale", webhook, *options, **more)
         wait_until(lambda: "which knows" in process.err.read_text() or process.poll() is not None, "the start")
         assert process.poll() is None, process.err.read_text()
         return process
@@ -85,7 +89,7 @@ def test_a_dry_run_leaves_no_trace_and_a_real_one_commits_after_acting(scene):
     assert dry.wait(60) == 0
     assert "offset 0" in dry.err.read_text()
     assert (scene.hook.granted, scene.committed()) == ([], 0)
-    assert scene.cluster.partition_count(f"{scene.group}-state") is None
+    assert partition_count(scene.cluster, f"{scene.group}-state") is None
 
     scene.hook.answering.clear()
     scene.scale("--capacity=250", "--timeout=2m")
@@ -126,16 +130,26 @@ def test_the_consumer_in_the_docs_runs(scene):
     assert json.loads(wait_until(consumer.out.read_text, "a result")) == ["a", 4]
 
 
-def test_it_outlasts_a_broker_that_dies_during_an_action(tmp_path, start):
+def test_it_outlasts_a_broker_that_is_away_for_longer_than_a_transaction_and_stops_without_one(tmp_path, start):
+    patch = (
+        "import rcpd_streams.scale.store as s; s._TRANSACTION_SECONDS = 2; from rcpd_streams.cli import main; main()"
+    )
     with Broker(free_port(), tmp_path / "kafka") as kafka, closing(Scene(kafka.address, start)) as scene:
-        scene.hook.answering.clear()
-        scene.publish("a", 1)
-        scaler = scene.scale("--rule=step", "--timeout=2m")
-        wait_until(lambda: load_rows(scene.cluster, scene.group), "the action")
-        kafka.kill()
-        scene.hook.answering.set()
-        wait_until(scaler.out.read_text, "its success")
-        kafka.start()
-        scene.publish("a", 2)
-        wait_until(lambda: len(scene.hook.granted) == 2 or scaler.poll() is not None, "the next action")
+        scaler = scene.scale("--rule=step", "--timeout=5s", program=["-c", patch])
+
+        def act_with_no_broker(minute, lose_it):
+            scene.hook.answering.clear()
+            scene.publish("a", minute)
+            wait_until(lambda: scene.hook.asked == minute, "the action")
+            lose_it()
+            scene.hook.answering.set()
+            wait_until(lambda: len(scaler.out.read_text().splitlines()) == minute, "its success")
+
+        act_with_no_broker(1, lambda: kafka.send_signal(signal.SIGSTOP))
+        wait_until(lambda: "warning" in scaler.err.read_text(), "the transaction to run out")
+        kafka.send_signal(signal.SIGCONT)
+        act_with_no_broker(2, kafka.kill)
         assert scene.hook.granted == [("a", 2), ("a", 3)], scaler.err.read_text()
+        scaler.terminate()
+        assert scaler.wait(60) == 1
+        assert len(scaler.err.read_text().splitlines()) < 30

@@ -1,5 +1,6 @@
 """Workers on real Kafka: what goes in, and what comes out."""
 
+import gzip
 import itertools
 import json
 import os
@@ -47,14 +48,25 @@ def test_two_workers_give_what_detect_gives(pipeline, tmp_path, preset):
 
 
 @pytest.mark.skipif(not YOUTUBE.exists(), reason="needs the evaluation data")
-def test_two_workers_give_what_detect_gives_on_real_view_counts(pipeline):
+def test_two_workers_give_what_detect_gives_on_real_view_counts(pipeline, tmp_path):
+    # A video is known to be new only in a partition that others have kept live.
+    earlier = "".join(f"early-{number},2009-01-0{day},1,0\n" for day in range(1, 5) for number in range(20))
+    (file := tmp_path / "views.csv").write_bytes(gzip.decompress(YOUTUBE.read_bytes()) + earlier.encode())
     pipeline.partitions = 4
-    pipeline.wait_until_shared(*(pipeline.start_worker("--interval", "1d", name=name) for name in "ab"))
-    run(*RCPD, "produce", YOUTUBE, "--broker", pipeline.cluster.bootstrap, "--topic", pipeline.input)
-    printed = run(*RCPD, "detect", YOUTUBE, "--interval", "1d", "--format", "jsonl")
+    pipeline.wait_until_shared(
+        *(pipeline.start_worker("--interval=1d", "--outage-videos=0", name=name) for name in "ab")
+    )
+    run(*RCPD, "produce", file, "--broker", pipeline.cluster.bootstrap, "--topic", pipeline.input)
+    printed = run(*RCPD, "detect", file, "--outage-videos=0", "--interval", "1d", "--format", "jsonl")
+    pipeline.wait_until_drained()
     records = pipeline.read(pipeline.input)
     clocks = {record.partition(): parse_time(orjson.loads(record.value())["timestamp"]) for record in records}
-    closed_ms = {record.key().decode(): clocks[record.partition()] - SETTINGS.grace_ms for record in records}
+    closed_ms = {record.key().decode(): clocks[record.partition()] - 5000 for record in records}
+    for partition, time_ms in clocks.items():
+        (producer := pipeline.producer()).produce(
+            pipeline.input, b'{"views": 0}', "clock", partition, timestamp=time_ms
+        )
+        producer.flush(60)
     changes = by_time(map(json.loads, printed.splitlines()))
     expected = [change for change in changes if parse_time(change["detected_at"]) <= closed_ms[change["video_id"]]]
     pipeline.wait_until_drained()
@@ -92,7 +104,8 @@ def test_dead_videos_are_still_forgotten_after_their_partition_has_moved(pipelin
         return sum(each["videos"] for each in second.get("/workers")[1]["workers"][0]["partitions"])
 
     assert live_videos() == 50 + pipeline.partitions  # with the ticks of the clock
-    pipeline.close_intervals(START_MS + 20 * MINUTE_MS)
+    for minute in range(3, 21):
+        pipeline.close_intervals(START_MS + minute * MINUTE_MS)
     pipeline.wait_until_drained()
     assert live_videos() == pipeline.partitions
 
@@ -109,7 +122,7 @@ def test_kcat_sends_views_with_every_codec_and_reads_the_change_points(pipeline)
     pipeline.wait_until_drained()
     printed = run(*kcat, "-C", "-t", pipeline.output, "-e", "-f", "%k %s\n", text=True)
     found = [(key, json.loads(value)) for key, value in (line.split(" ", 1) for line in printed.splitlines())]
-    assert sorted(key for key, change in found if change["direction"] == "up") == sorted(codecs)
+    assert sorted(key for key, change in found if change["mean_after"] == 900) == sorted(codecs)
 
 
 def test_bad_messages_become_dead_letters_and_change_no_result(pipeline):

@@ -7,13 +7,13 @@ import subprocess
 
 import pytest
 from confluent_kafka import Producer, TopicPartition
-from confluent_kafka.admin import NewPartitions
 
 from benchmarks.harness.pipeline import RCPD
 from benchmarks.harness.traffic import MINUTE_MS, START_MS, expected_messages, shifting_rows
 from rcpd import Adaptive
 from rcpd.rfc3339 import format_time
 from rcpd.tracking.settings import Settings
+from rcpd_streams.kafka.topics import delete_topic, ensure_topic
 from rcpd_streams.worker.storage.rows import FORMAT, HEAD_KEY
 
 pytestmark = pytest.mark.kafka
@@ -58,19 +58,13 @@ def test_another_interval_or_preset_is_refused_but_thresholds_may_change(pipelin
 
 def test_a_recreated_input_stops_a_running_worker_and_the_next_until_a_reset(pipeline, running):
     running.process.send_signal(signal.SIGSTOP)  # or its look-ups could make the broker create the topic first
-    pipeline.cluster.delete_topic(pipeline.input)
-    pipeline.cluster.ensure_topic(pipeline.input, pipeline.partitions)
+    delete_topic(pipeline.cluster, pipeline.input)
+    ensure_topic(pipeline.cluster, pipeline.input, pipeline.partitions)
     running.process.send_signal(signal.SIGCONT)
     assert "recreated" in running.refusal()
     assert "rcpd reset" in pipeline.start_worker().refusal()
     assert pipeline.reset("--yes").returncode == 0
     pipeline.wait_until_shared(pipeline.start_worker())
-
-
-def test_more_input_partitions_stop_a_running_worker_and_the_next(pipeline, running):
-    pipeline.cluster.admin().create_partitions([NewPartitions(pipeline.input, 3)])[pipeline.input].result()
-    assert "has 3 partitions" in running.refusal()
-    assert "has 3 partitions" in pipeline.start_worker().refusal()
 
 
 def test_input_that_expired_unread_is_skipped_only_on_request(pipeline, running):
@@ -86,7 +80,7 @@ def test_input_that_expired_unread_is_skipped_only_on_request(pipeline, running)
 
 def test_a_lost_changelog_is_not_taken_for_a_new_app(pipeline, running):
     running.stop()
-    pipeline.cluster.delete_topic(pipeline.changelog)
+    delete_topic(pipeline.cluster, pipeline.changelog)
     assert "its state is gone" in pipeline.start_worker().refusal()
 
 
@@ -115,7 +109,7 @@ def test_two_workers_cannot_share_a_data_folder(pipeline, running):
     [(2, {"cleanup.policy": "delete"}, "set it to compact"), (5, {"cleanup.policy": "compact"}, "has 5")],
 )
 def test_a_changelog_that_does_not_fit_is_refused(pipeline, partitions, config, complaint):
-    pipeline.cluster.ensure_topic(pipeline.changelog, partitions, config)
+    ensure_topic(pipeline.cluster, pipeline.changelog, partitions, config)
     assert complaint in pipeline.start_worker().refusal()
 
 

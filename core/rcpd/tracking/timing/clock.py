@@ -1,63 +1,165 @@
-"""A partition's clock: the newest event time, carried on by the wall clock while a live partition is idle."""
+"""A partition's clock: the event time that its videos have reached, carried on by the wall clock while it is idle."""
 
-from dataclasses import dataclass
+from itertools import starmap
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.tracking.settings import Settings
+from rcpd.tracking.packing import int64_array
+from rcpd.tracking.settings import LONGEST_GRACE_MS, Settings
+from rcpd.tracking.timing.state import NEVER, NOT_LIVE, VOTER, VOTERS, Doubt, new_clock, spans_for
 from rcpd.tracking.views import Views
 
-NEVER = -(2**62)
-# Word of being caught up comes many times a second. A longer break means a freeze or a lost broker.
+# Word of being caught up comes many times a second. A longer break means a backlog, a freeze or a lost broker.
 _LOST_TOUCH_MS = 3_000
 # After such a break, producers get this long to deliver what they hold before the lost time is made up.
 _SETTLE_MS = 30_000
-
-
-@dataclass
-class ClockState:
-    time_ms: int = NEVER
-    newest_ms: int = NEVER  # time_ms without the wall clock's part
-    delay_ms: int | None = None  # how far a live partition's views trail the wall clock; None if it is not live
+# A partition that is caught up can't wait for more views to prove a leap. It is believed if none undoes it this soon.
+_LEAP_WAIT_MS = 2_000
+# Views that come after such a pause may be a batch, whose oldest show how long the next must be waited for.
+_BATCH_PAUSE_MS = 1_000
+_BATCH_MEMORY_MS = 2 * LONGEST_GRACE_MS
+_NOT_STORED = ("key", "place")
 
 
 class Clock:
-    def __init__(self, settings: Settings) -> None:
-        self.state = ClockState()
-        self._live_within_ms = settings.interval_ms + settings.grace_ms + settings.max_delay_ms
-        self._idle_since_ms = self._idle_from_ms = self._confirmed_ms = NEVER
+    def __init__(self, settings: Settings, grace_ms: int | None) -> None:
+        """Without `grace_ms`, the grace follows how late the views come."""
+        self._settings, self._given_grace_ms = settings, grace_ms
+        self._spans, self._array = spans_for(settings, grace_ms), new_clock()
+        self._state: Any = self._array[0]
+        self._voters = np.zeros(VOTERS, VOTER)
+        self._voter_ids = [""] * VOTERS
+        self._doubts: list[Doubt] = []
+        self._batch_wait_ms, self._batch_seen_ms = 0, NEVER
+        self._tick_ms = NEVER  # the time of the last message, if that had no views
+        self._idle_since_ms = self._idle_from_ms = self._confirmed_ms = self._viewed_ms = self._leap_since_ms = NEVER
+        self._apply_given_grace()
 
-    def follow(self, views: Views, trusted: NDArray[np.bool_], now_ms: int) -> NDArray[np.int64]:
-        """Move on with the trusted views, and return the clock's time after each view."""
-        state = self.state
-        # No view can be from later than its arrival, so a fast clock in one client closes nothing early.
-        arrivals = np.full(len(trusted), now_ms)
-        if state.delay_ms is not None and views.sent_ms is not None:
-            # For a worker that is behind, the producer's stamp is the only witness of the arrival.
-            plausible = views.sent_ms >= state.newest_ms - self._live_within_ms
-            np.minimum(arrivals, views.sent_ms, out=arrivals, where=plausible)
-        moments = np.where(trusted, np.minimum(views.times_ms, arrivals), NEVER)
-        newest = int(moments.argmax())
-        if moments[newest] >= max(state.newest_ms, 0):
-            state.newest_ms = int(moments[newest])
-            delay_ms = int(arrivals[newest]) - state.newest_ms
-            state.delay_ms = delay_ms if delay_ms <= self._live_within_ms else None
-            self._confirmed_ms = NEVER
-        times = np.maximum.accumulate(np.maximum(moments, state.time_ms))
-        state.time_ms = int(times[-1])
-        return times
+    @property
+    def closed_before(self) -> int:
+        return int(self._state["closed_before"])
 
-    def idle(self, confirmed_ms: int) -> None:
-        """Take word that everything that had been sent by this wall-clock time has been read."""
-        state = self.state
-        if state.delay_ms is None:
-            return
+    @property
+    def grace_ms(self) -> int:
+        return int(self._state["grace"])
+
+    @property
+    def reached_ms(self) -> int:
+        """By the views alone."""
+        return int(self._state["time"])
+
+    @property
+    def time_ms(self) -> int:
+        return max(self.reached_ms, int(self._state["idle_time"]))
+
+    def follow(self, views: Views, now_ms: int) -> NDArray[np.int64]:
+        """Move on with the views, and return the first open interval after each."""
+        from rcpd.tracking.timing.votes import follow  # numba takes a second to import
+
+        size, latest_ms = len(views.times_ms), now_ms + self._settings.max_ahead_ms
+        in_touch = now_ms - self._confirmed_ms <= _LOST_TOUCH_MS
+        if in_touch and now_ms - self._viewed_ms >= _BATCH_PAUSE_MS and self._state["delay"] != NOT_LIVE:
+            self._learn_batch(now_ms - views.times_ms[views.times_ms > self.reached_ms], now_ms)
+        keys = int64_array(map(hash, views.video_ids), size)
+        stamps = np.zeros(size, np.int64) if views.sent_ms is None else views.sent_ms
+        doubts = _room_for_doubts(size)
+        self._voters["place"] = -1
+        first_open: NDArray[np.int64] = follow(
+            self._array, self._voters, self._spans, keys, views.times_ms, stamps, now_ms, latest_ms, in_touch, doubts
+        )
+        for seat, place in enumerate(self._voters["place"].tolist()):
+            if place >= 0:
+                self._voter_ids[seat] = views.video_ids[place]
+        self._keep(doubts)
+        is_tick = not views.counts[-1].any() and views.times_ms[-1] <= latest_ms
+        self._tick_ms, self._viewed_ms = min(int(views.times_ms[-1]), now_ms) if is_tick else NEVER, now_ms
+        if self._state["leap_to"] == NEVER:
+            self._leap_since_ms = NEVER
+        return first_open
+
+    def idle(self, confirmed_ms: int, past_views: bool) -> None:
+        """Take word that all that had been sent by this wall-clock time has been read.
+
+        Only with `past_views` does the wall clock carry this one beyond the newest view.
+        """
+        from rcpd.tracking.timing.votes import rest
+
+        state = self._state
         if confirmed_ms - self._confirmed_ms > _LOST_TOUCH_MS:
-            self._idle_since_ms, self._idle_from_ms = confirmed_ms, state.time_ms
+            self._idle_since_ms, self._idle_from_ms, self._leap_since_ms = confirmed_ms, self.time_ms, NEVER
         self._confirmed_ms = confirmed_ms
-        idle_ms = confirmed_ms - self._idle_since_ms
-        target_ms = confirmed_ms - state.delay_ms
-        if idle_ms < _SETTLE_MS:
-            target_ms = min(target_ms, self._idle_from_ms + idle_ms)
-        state.time_ms = max(state.time_ms, target_ms)
+        if state["leap_to"] != NEVER and self._leap_since_ms == NEVER:
+            self._leap_since_ms = confirmed_ms
+        leaps = self._tick_ms != NEVER or confirmed_ms - self._leap_since_ms >= _LEAP_WAIT_MS
+        if state["delay"] != NOT_LIVE and state["leap_to"] == NEVER:
+            self._run_on(confirmed_ms, confirmed_ms if past_views else self._newest_ms())
+        if self._tick_ms != NEVER:
+            self._honour_tick()
+        rest(self._array, self._voters, self._spans, leaps, doubts := _room_for_doubts(1))
+        self._keep(doubts)
+
+    def close_before(self, interval: int) -> None:
+        self._state["closed_before"] = max(self.closed_before, interval)
+
+    def take_doubts(self) -> list[Doubt]:
+        doubts, self._doubts = self._doubts, []
+        return doubts
+
+    def save(self) -> dict[str, Any]:
+        seated = [name for name in VOTER.names or () if name not in _NOT_STORED]
+        return {
+            "state": {name: self._state[name].tolist() for name in self._array.dtype.names or ()},
+            "voters": {name: self._voters[name].tolist() for name in seated},
+            "voter_ids": list(self._voter_ids),
+            "waits": [self._batch_wait_ms, self._batch_seen_ms, self._tick_ms],
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """What is not given stays as in a new clock."""
+        for name, value in saved["state"].items():
+            self._array[name] = value
+        for name, values in saved.get("voters", {}).items():
+            self._voters[name] = values
+        self._voter_ids = list(saved.get("voter_ids", self._voter_ids))
+        self._voters["key"] = list(map(hash, self._voter_ids))
+        self._batch_wait_ms, self._batch_seen_ms, self._tick_ms = saved.get("waits", (0, NEVER, NEVER))
+        self._apply_given_grace()
+
+    def _apply_given_grace(self) -> None:
+        if self._given_grace_ms is not None:
+            self._state["grace"] = self._given_grace_ms
+
+    def _learn_batch(self, ages_ms: NDArray[np.int64], now_ms: int) -> None:
+        if len(ages_ms := ages_ms[ages_ms <= LONGEST_GRACE_MS]):
+            wait_ms = int(1.25 * np.quantile(ages_ms, 0.9))
+            if now_ms - self._batch_seen_ms > _BATCH_MEMORY_MS:
+                self._batch_wait_ms = 0
+            if wait_ms >= 0.8 * self._batch_wait_ms:
+                self._batch_wait_ms, self._batch_seen_ms = max(self._batch_wait_ms, wait_ms), now_ms
+
+    def _run_on(self, confirmed_ms: int, limit_ms: int) -> None:
+        target_ms = min(confirmed_ms - max(int(self._state["delay"]), self._batch_wait_ms), limit_ms)
+        if (idle_ms := confirmed_ms - self._idle_since_ms) < _SETTLE_MS and self._idle_from_ms != NEVER:
+            target_ms = min(target_ms, max(self._idle_from_ms + idle_ms, self._newest_ms()))
+        self._state["idle_time"] = max(self._state["idle_time"], target_ms)
+
+    def _honour_tick(self) -> None:
+        """A message with no views, and none after it, closes the intervals that hold the other videos' views."""
+        voters = self._voters[self._voters["turn"] > 0]
+        others_ms = voters["time"][voters["turn"] < self._state["turns"]].max(initial=NEVER)
+        reach_ms = self._tick_ms if others_ms == NEVER else others_ms + 2 * self._settings.interval_ms + self.grace_ms
+        self._state["idle_time"], self._tick_ms = max(self._state["idle_time"], min(self._tick_ms, reach_ms)), NEVER
+
+    def _newest_ms(self) -> int:
+        return int(self._voters["time"].max(initial=NEVER, where=self._voters["turn"] > 0))
+
+    def _keep(self, doubts: NDArray[np.int64]) -> None:
+        self._doubts += starmap(Doubt, doubts[1 : doubts[0, 0] + 1].tolist())
+
+
+def _room_for_doubts(views: int) -> NDArray[np.int64]:
+    doubts = np.empty((1 + 3 * views, 4), np.int64)
+    doubts[0, 0] = 0
+    return doubts

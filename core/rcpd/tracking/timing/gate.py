@@ -1,6 +1,5 @@
 """Turns away the views that are late by a partition's clock, or ahead of the wall clock."""
 
-from dataclasses import asdict
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,8 @@ from numpy.typing import NDArray
 from rcpd.rfc3339 import format_time
 from rcpd.state.part import State
 from rcpd.tracking.settings import Settings
-from rcpd.tracking.timing.clock import NEVER, Clock, ClockState
+from rcpd.tracking.timing.clock import Clock
+from rcpd.tracking.timing.state import NEVER, SEAM, Doubt
 from rcpd.tracking.views import Rejection, Views
 
 
@@ -20,20 +20,26 @@ class Admission(NamedTuple):
 
 
 class Gate:
-    def __init__(self, settings: Settings, grace_ms: int) -> None:
+    def __init__(self, settings: Settings, grace_ms: int | None) -> None:
         self._settings = settings
-        self._grace_ms = grace_ms
-        self.clock = Clock(settings)
-        self.closed_before = NEVER  # views for earlier intervals are late
+        self.clock = Clock(settings, grace_ms)
+        self._lost_from: int | None = None
+        self._doubts: list[Doubt] = []
+
+    @property
+    def closed_before(self) -> int:
+        """Views for earlier intervals are late."""
+        return self.clock.closed_before
 
     def admit(self, views: Views, now_ms: int) -> Admission:
         """There must be at least one view."""
         interval_ms = self._settings.interval_ms
         future = views.times_ms > now_ms + self._settings.max_ahead_ms
-        clock_ms = self.clock.follow(views, ~future, now_ms)
-        first_open = np.maximum((clock_ms - self._grace_ms) // interval_ms, self.closed_before)
-        if clock_ms[-1] != NEVER:
-            self.closed_before = int(first_open[-1])
+        if self._lost_from is not None and not future.all():
+            end = min(int(views.times_ms[~future].max()), now_ms) // interval_ms + 1
+            self._doubts.append(Doubt(self._lost_from, end, self._lost_from, SEAM))
+            self._lost_from = None
+        first_open = self.clock.follow(views, now_ms)
         rejected = future | (views.times_ms // interval_ms < first_open)
         rejections = []
         for index in np.flatnonzero(rejected).tolist():
@@ -46,23 +52,24 @@ class Gate:
                 rejections.append(Rejection(index, "late", f"{when} is late: intervals before {edge} are closed"))
         return Admission(~rejected, first_open, rejections)
 
-    def idle(self, confirmed_ms: int) -> None:
-        """Take word that everything that had been sent by this wall-clock time has been admitted."""
-        self.clock.idle(confirmed_ms)
-        if self.clock.state.time_ms != NEVER:
-            self.close_before((self.clock.state.time_ms - self._grace_ms) // self._settings.interval_ms)
+    def note_loss(self) -> None:
+        """Messages are missing from among the next views, or from before them."""
+        if self._lost_from is None:
+            self._lost_from = self.closed_before
+
+    def take_doubts(self) -> list[Doubt]:
+        doubts, self._doubts = self._doubts + self.clock.take_doubts(), []
+        return doubts
 
     def time_ms(self) -> int | None:
         """The time that the partition has reached, if any."""
         if self.closed_before == NEVER:
             return None
-        return max(self.clock.state.time_ms, self.closed_before * self._settings.interval_ms + self._grace_ms)
-
-    def close_before(self, interval: int) -> None:
-        self.closed_before = max(self.closed_before, interval)
+        return max(self.clock.time_ms, self.closed_before * self._settings.interval_ms)
 
     def save(self) -> State:
-        return {"gate": {"clock": asdict(self.clock.state), "closed_before": self.closed_before}}
+        return {"gate": {"clock": self.clock.save(), "lost_from": self._lost_from}}
 
     def restore(self, state: State) -> None:
-        self.clock.state, self.closed_before = ClockState(**state["gate"]["clock"]), state["gate"]["closed_before"]
+        self.clock.restore(state["gate"]["clock"])
+        self._lost_from = state["gate"]["lost_from"]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rcpd.tracking.timing.clock import NEVER
+from rcpd.tracking.timing.state import NEVER
 
 Totals = list[float]  # one for each dimension, with views first
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from rcpd.rfc3339 import format_time
 from rcpd.state.part import State
 from rcpd.tracking.settings import Settings
-from rcpd.tracking.timing.clock import NEVER
 from rcpd.tracking.timing.gate import Gate
+from rcpd.tracking.timing.state import NEVER
 from rcpd.tracking.totals.counter import Counter, Totals, counter_type
 from rcpd.tracking.tracker import Tracker
 from rcpd.tracking.videos.history import RECENT_INTERVALS
@@ -51,7 +51,7 @@ class TotalsTracker(Tracker):
         """An interval with no reading after its end stays unknown."""
 
     def newest_interval(self) -> int:
-        return self.gate.clock.state.newest_ms // self.settings.interval_ms - 1
+        return int(self.counters["time_ms"].max(initial=NEVER)) // self.settings.interval_ms - 1
 
     def recent_intervals(self, slot: int) -> list[int]:
         counter, interval_ms = self._load(slot), self.settings.interval_ms
@@ -107,6 +107,7 @@ class TotalsTracker(Tracker):
 
     def _close_before(self, first_open: int, at_end: bool = False) -> None:
         if first_open > self.judged_before:
+            self.shortfalls.drop_before(first_open)
             self.judged_before = first_open
             last_read_ms = np.maximum(self.counters["time_ms"], self.counters["fallen_ms"])
             unread = last_read_ms < max(first_open * self.settings.interval_ms, NEVER)

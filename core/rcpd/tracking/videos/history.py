@@ -1,4 +1,4 @@
-"""What is kept only to be looked at: each video's recent counts, and the latest changes."""
+"""Each video's recent counts, and the latest changes."""
 
 from operator import attrgetter
 from typing import Any
@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from rcpd.change_point import ChangePoint
 from rcpd.engine import KINDS
 from rcpd.state.part import State
-from rcpd.tracking.timing.clock import NEVER
+from rcpd.tracking.timing.state import NEVER
 from rcpd.tracking.videos.catalogue import NO_SLOT
 
 RECENT_INTERVALS = 60
 LATEST_CHANGES = 1000
+_USUAL_INTERVALS = 3
 _NUMBERS = {  # in ChangePoint's order
     **dict.fromkeys(["detected_index", "changed_index"], "<i8"),
     **dict.fromkeys(["mean_before", "mean_after", "statistic", "threshold"], "<f8"),
@@ -47,6 +48,15 @@ class RecentCounts:
     def read(self, slot: int, interval: int) -> float:
         column = self.columns[interval % RECENT_INTERVALS]
         return float(column[slot]) if slot < len(column) else 0.0
+
+    def latest_mean(self, size: int) -> NDArray[np.float64]:
+        """Each slot's mean over the last few intervals that were recorded."""
+        latest = [each for each in sorted(self.intervals)[-_USUAL_INTERVALS:] if each != NEVER]
+        mean = np.zeros(size)
+        for interval in latest:
+            column = self.columns[interval % RECENT_INTERVALS]
+            mean[: len(column)] += column
+        return mean / max(len(latest), 1)
 
     def forget(self, slots: NDArray[np.int64]) -> None:
         for column in self.columns:

@@ -21,26 +21,32 @@ class Series:
         self.rows: Rows = np.zeros(0, settings.engine.row_type)
         self.last_viewed: NDArray[np.int64] = np.zeros(0, "<i8")  # the step of the last view; 0 where none runs
         self.steps = 0  # intervals fed so far; gaps don't count, so an outage forgets nobody
+        self.watching_since = 0  # the step after which no interval was missed
         self.forgotten = Forgotten()
 
     def save(self) -> State:
-        return {"detectors": self.rows, "last-viewed": self.last_viewed, "steps": self.steps} | self.forgotten.save()
+        arrays: State = {"detectors": self.rows, "last-viewed": self.last_viewed}
+        return arrays | {"steps": self.steps, "watching_since": self.watching_since} | self.forgotten.save()
 
     def restore(self, state: State) -> None:
         self.rows, self.last_viewed, self.steps = state["detectors"], state["last-viewed"], state["steps"]
+        self.watching_since = state["watching_since"]
         self.forgotten.restore(state)
 
     def advance(
-        self, counts: NDArray[np.float64], interval: int, video_ids: list[str]
+        self, counts: NDArray[np.float64], interval: int, video_ids: list[str], fed: NDArray[np.bool_] | None = None
     ) -> tuple[Alarms, NDArray[np.int64]]:
-        """Feed one interval's (slots, dimensions) counts. Returns the alarms, and the slots that were forgotten."""
+        """Feed one interval's (slots, dimensions) counts, to all or to those that are `fed`.
+
+        Returns the alarms, and the slots that were forgotten.
+        """
         self.make_room(len(counts))
         self.steps += 1
         viewed = counts.any(axis=1)
         self._start(np.flatnonzero(viewed & (self.last_viewed == 0)), video_ids)
         self.last_viewed[viewed] = self.steps
         running = self.last_viewed > 0
-        alarms = self._settings.engine.advance(self.rows, counts, running, interval)
+        alarms = self._settings.engine.advance(self.rows, counts, running if fed is None else running & fed, interval)
         expired = np.flatnonzero(running & (self.last_viewed <= self.steps - self._settings.forget_after))
         if len(expired):
             self.clear(expired)
@@ -56,6 +62,14 @@ class Series:
         self._bytes()[slots] = rows
         alarms["series"] = slots[alarms["series"]]
         return alarms
+
+    def expected(self, size: int, interval: int) -> NDArray[np.float64] | None:
+        """Each slot's views in this interval, if the detectors can tell."""
+        self.make_room(size)
+        engine = self._settings.engine
+        if (levels := engine.levels(self.rows)) is None:
+            return None
+        return levels * engine.factors(self.rows, np.arange(size), [interval])[:, 0]
 
     def make_room(self, slots: int) -> None:
         if slots > len(self.rows):
@@ -82,7 +96,7 @@ class Series:
             if returning.any():
                 self._bytes()[slots[returning]] = self._silent_row.view(np.uint8)
                 slots = slots[~returning]
-        if self.steps > WATCHED_INTERVALS:
+        if self.steps - self.watching_since > WATCHED_INTERVALS:
             self._settings.engine.mark_new(self.rows, slots)
 
     def _bytes(self) -> NDArray[np.uint8]:

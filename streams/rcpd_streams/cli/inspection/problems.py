@@ -10,7 +10,7 @@ _OPTION_NAMES = {"conditions": "where", "metrics": "metric"}
 
 
 def find_problems(app: Survey) -> list[str]:
-    return [*_with_topics(app), *_with_workers(app)]
+    return list(dict.fromkeys([*_with_topics(app), *app.warnings, *_with_workers(app)]))
 
 
 def _with_topics(app: Survey) -> Iterator[str]:
@@ -24,13 +24,12 @@ def _with_topics(app: Survey) -> Iterator[str]:
     if app.changelog is None:
         yield f"topic {name} is gone, and the state with it: run `rcpd reset`"
         return
-    partitions, replicas, cleanup_policy = app.changelog
+    partitions, cleanup_policy = app.changelog
     if app.offsets and partitions != len(app.offsets):
-        yield f"topic {app.input_topic} has {len(app.offsets)} partitions, and {name} {partitions}: run `rcpd reset`"
+        counts = f"topic {app.input_topic} has {len(app.offsets)} partitions, and {name} {partitions}"
+        yield f"{counts}: start a worker, which adapts the app or says why it can't"
     if cleanup_policy != "compact":
         yield f"topic {name} has cleanup.policy={cleanup_policy}, which would lose state: set it to compact"
-    if replicas == 1 and app.brokers > 1:
-        yield f"topic {name} has one replica, so the state is lost with one broker: add replicas"
 
 
 def _with_workers(app: Survey) -> Iterator[str]:
@@ -41,11 +40,12 @@ def _with_workers(app: Survey) -> Iterator[str]:
             yield f"{count} workers call themselves {url}: unless one has just died, give each its own --web-url"
     yield from (f"{member.url} {member.trouble}" for member in app.members if member.trouble)
     if 0 < len(app.offsets) < len(app.members):
-        yield f"there are more workers than the {len(app.offsets)} partitions, so some have no work"
+        yield f"there are more workers than the {len(app.offsets)} partitions, so some have no work: add partitions"
     statuses = [member.status for member in app.members if member.status]
     for status in statuses:
         if not status.ready:
-            yield f"{status.url} is not ready: it is recovering, or the group is rebalancing"
+            yield f"{status.url} is not ready: it is recovering or can't commit, or the group is rebalancing"
+        yield from status.warnings
         for partition in status.partitions:
             yield from (f"partition {partition.partition}: {warning}" for warning in partition.warnings)
     for name in statuses[0].options if statuses else ():

@@ -9,11 +9,13 @@ import requests
 
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.web_address import authorization
-from rcpd_streams.kafka.cluster import TIMEOUT_SECONDS, Cluster
+from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.groups import member_client_ids
 from rcpd_streams.kafka.offsets import GroupOffsets, end_offset, first_offset
-from rcpd_streams.worker.config import changelog_topic
+from rcpd_streams.kafka.topics import partition_count, topic_config
+from rcpd_streams.worker.config import changelog_topic, exchange_topic
 from rcpd_streams.worker.reporting.status import CLIENT_ID_PREFIX, WorkerStatus
+from rcpd_streams.worker.reporting.topic_check import topic_warnings
 
 _WORKER_SECONDS = 5
 
@@ -32,43 +34,41 @@ class Offsets(NamedTuple):
 
 class Changelog(NamedTuple):
     partitions: int
-    replicas: int
     cleanup_policy: str
 
 
 class Survey(NamedTuple):
     app_id: str
     input_topic: str
-    brokers: int
     members: list[Member]
     offsets: list[Offsets]  # by partition; none where the topic is missing
     changelog: Changelog | None
+    warnings: list[str]  # of its topics
 
 
 def survey(cluster: Cluster, app_id: str, input_topic: str | None, token: str | None) -> Survey:
     """Without `input_topic`, it is the one that the workers read, or else the default."""
-    has_changelog = cluster.partition_count(changelog_topic(app_id)) is not None
+    stored = partition_count(cluster, changelog_topic(app_id))
     client_ids = member_client_ids(cluster, app_id)
-    if client_ids is None and not has_changelog:
+    if client_ids is None and not stored:
         raise UserError(f"no worker of app {app_id} has run on this cluster: check --app-id and --broker")
     with ThreadPoolExecutor(16) as pool:
         members = list(pool.map(lambda name: _ask(name, app_id, token), sorted(client_ids or ())))
     topics_read = [member.status.options["input_topic"] for member in members if member.status]
     topic = input_topic or [*topics_read, "views"][0]
-    partitions = range(cluster.partition_count(topic) or 0)
+    partitions = range(partition_count(cluster, topic) or 0)
     with closing(GroupOffsets(cluster, app_id)) as group:
         committed = group.read(topic, partitions) if partitions else []
     offsets = [
         Offsets(first_offset(cluster, topic, number), committed[number], end_offset(cluster, topic, number))
         for number in partitions
     ]
-    with cluster.explaining("list the topics"):
-        listing = cluster.admin().list_topics(timeout=TIMEOUT_SECONDS)
-    changelog = None
-    if listed := listing.topics.get(name := changelog_topic(app_id)):
-        replicas = min(len(partition.replicas) for partition in listed.partitions.values())
-        changelog = Changelog(len(listed.partitions), replicas, cluster.topic_config(name)["cleanup.policy"])
-    return Survey(app_id, topic, len(listing.brokers), members, offsets, changelog)
+    name = changelog_topic(app_id)
+    changelog = Changelog(stored, topic_config(cluster, name)["cleanup.policy"]) if stored else None
+    options = [member.status.options for member in members if member.status]
+    others = {each.get(f"{kind}_topic") for each in options for kind in ("output", "demand", "dead_letter")}
+    topics = [topic, name, exchange_topic(app_id), *sorted(filter(None, others))]
+    return Survey(app_id, topic, members, offsets, changelog, topic_warnings(cluster, topics))
 
 
 def _ask(client_id: str, app_id: str, token: str | None) -> Member:

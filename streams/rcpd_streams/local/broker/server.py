@@ -6,7 +6,8 @@ import socket
 import subprocess
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Self
 
@@ -52,6 +53,10 @@ _JAVA_OPTIONS = (
 )
 
 
+def new_cluster_id() -> str:
+    return f"{uuid.uuid4().hex[:21]}A"  # 16 bytes in Base64
+
+
 class Broker:
     """Can be started again on the same folder, and keeps its topics. `properties` override Kafka's settings."""
 
@@ -61,6 +66,7 @@ class Broker:
         data_dir: Path | str,
         properties: Mapping[str, object] | None = None,
         jars: list[Path] | None = None,
+        cluster_id: str | None = None,
     ) -> None:
         self.port = port
         self.address = f"{LOOPBACK}:{port}"
@@ -68,6 +74,7 @@ class Broker:
         self.log = self.data_dir / "kafka.log"
         self._properties = properties or {}
         self._jars = jars
+        self._cluster_id = cluster_id or new_cluster_id()
         self._lock = FileLock(self.data_dir / "broker.lock", thread_local=False)
         self._process: subprocess.Popen[bytes] | None = None
         self._log_start = 0
@@ -81,20 +88,35 @@ class Broker:
 
     def start(self) -> None:
         """Returns when the broker takes requests."""
+        self.launch()
+        self.await_ready()
+
+    def launch(self) -> None:
         self._check_port()
         self._jars = self._jars or jar_paths()
         self._claim_folder()
-        try:
+        with self._killing_on_error():
             settings = self._write_settings()
             if not (self.data_dir / "topics" / "meta.properties").exists():
-                cluster_id = f"--cluster-id={uuid.uuid4().hex[:21]}A"  # 16 bytes in Base64
+                words = ("format", f"--cluster-id={self._cluster_id}", "--config", settings)
                 brief = "-XX:TieredStopAtLevel=1"  # it ends before optimised code would pay off
-                if self._launch(brief, "kafka.tools.StorageTool", "format", cluster_id, "--config", settings).wait():
+                if self._run_java(brief, "kafka.tools.StorageTool", *words).wait():
                     raise self._failure("could not prepare its folder")
-            self._await_ready(self._launch("kafka.Kafka", settings))
-        except BaseException:
-            self.kill()
-            raise
+            self._run_java("kafka.Kafka", settings)
+
+    def await_ready(self) -> None:
+        deadline = time.monotonic() + _START_SECONDS
+        with self._killing_on_error():
+            while _READY_LINE not in self._new_log():
+                if self._process is None or self._process.poll() is not None:
+                    raise self._failure("did not start")
+                if time.monotonic() > deadline:
+                    raise self._failure(f"was not ready after {_START_SECONDS} s")
+                time.sleep(0.05)
+
+    def send_signal(self, number: int) -> None:
+        if self._process is not None:
+            self._process.send_signal(number)
 
     def wait(self) -> None:
         """Blocks while the broker runs, and raises if it ends by itself."""
@@ -147,21 +169,20 @@ class Broker:
         path.write_text("".join(f"{name}={_escape(str(value))}\n" for name, value in settings.items()))
         return str(path)
 
-    def _launch(self, *arguments: str) -> subprocess.Popen[bytes]:
+    def _run_java(self, *arguments: str) -> subprocess.Popen[bytes]:
         self._log_start = self.log.stat().st_size if self.log.exists() else 0
         native = f"-Djava.io.tmpdir={self.data_dir / 'native'}"  # where the codecs unpack their libraries
         class_path = os.pathsep.join(map(str, self._jars or ()))
         self._process = spawn([str(JAVA), *_JAVA_OPTIONS, native, "-cp", class_path, *arguments], self.log)
         return self._process
 
-    def _await_ready(self, process: subprocess.Popen[bytes]) -> None:
-        deadline = time.monotonic() + _START_SECONDS
-        while _READY_LINE not in self._new_log():
-            if process.poll() is not None:
-                raise self._failure("did not start")
-            if time.monotonic() > deadline:
-                raise self._failure(f"was not ready after {_START_SECONDS} s")
-            time.sleep(0.05)
+    @contextmanager
+    def _killing_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self.kill()
+            raise
 
     def _new_log(self) -> str:
         return self.log.read_bytes()[self._log_start :].decode(errors="replace")

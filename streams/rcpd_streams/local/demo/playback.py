@@ -13,6 +13,7 @@ from rcpd_streams.input.files.table import ViewTable
 from rcpd_streams.kafka.offsets import GroupOffsets, end_offset
 from rcpd_streams.kafka.reader import TopicReader
 from rcpd_streams.kafka.sender import ViewSender
+from rcpd_streams.kafka.topics import ensure_topic
 from rcpd_streams.local.demo.stage import APP_ID, CHANGES_TOPIC, PARTITIONS, REJECTED_TOPIC, VIEWS_TOPIC, Stage
 from rcpd_streams.output.received import read_changes
 from rcpd_streams.output.records import Record
@@ -26,7 +27,7 @@ def play(stage: Stage, table: ViewTable, settings: Settings) -> Generator[list[R
     with ExitStack() as cleanup:
         sender = ViewSender(cluster, VIEWS_TOPIC, settings.metrics)
         cleanup.callback(sender.abandon)
-        reader = TopicReader(cluster, CHANGES_TOPIC, cluster.ensure_topic(CHANGES_TOPIC), from_beginning=True)
+        reader = TopicReader(cluster, CHANGES_TOPIC, ensure_topic(cluster, CHANGES_TOPIC), from_beginning=True)
         cleanup.callback(reader.close)
         offsets = GroupOffsets(cluster, APP_ID)
         cleanup.callback(offsets.close)
@@ -47,7 +48,7 @@ def play(stage: Stage, table: ViewTable, settings: Settings) -> Generator[list[R
             yield arrivals()
         for messages in reader.to_end():
             yield list(read_changes(messages))
-    if any(end_offset(cluster, REJECTED_TOPIC, number) for number in range(cluster.ensure_topic(REJECTED_TOPIC))):
+    if any(end_offset(cluster, REJECTED_TOPIC, number) for number in range(ensure_topic(cluster, REJECTED_TOPIC))):
         note("warning: the workers rejected some views; `rcpd detect` reads the file with no clock to be late for")
 
 

@@ -9,8 +9,9 @@ from confluent_kafka import Message
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note
 from rcpd_streams.common.wall_clock import now_ms
-from rcpd_streams.kafka.cluster import Cluster, TopicInfo, TransientError
+from rcpd_streams.kafka.cluster import Cluster, TransientError
 from rcpd_streams.kafka.reader import TopicReader
+from rcpd_streams.kafka.topics import TopicInfo, describe
 from rcpd_streams.output.demand import Heard, read_demand
 from rcpd_streams.scale.demand.fleet import Fleet
 
@@ -66,8 +67,8 @@ class Follower:
 
     def _look(self) -> None:
         """The topic may come later, be made anew, or get more partitions."""
-        (found,) = self._cluster.describe(self._topic)
-        if found != self._opened:
+        (found,) = describe(self._cluster, self._topic)
+        if (found and found[:2]) != (self._opened and self._opened[:2]):
             self.close()
             if found:
                 self._reader = TopicReader(self._cluster, self._topic, found.partitions, from_beginning=True)

@@ -47,7 +47,7 @@ class ConsumerThread(driver.AIOKafkaConsumerThread):
         consumer = self._ensure_consumer()
         await consumer._fetcher.close()  # or it would fetch everything a second time
         self._fetcher = Fetcher(consumer, self._feed)
-        self._reported: dict[TP, int] = {}
+        self._reported: dict[TP, tuple[int, str]] = {}
         self._reporter = asyncio.create_task(self._keep_reporting_offsets())
 
     async def on_thread_stop(self) -> None:
@@ -83,11 +83,12 @@ class ConsumerThread(driver.AIOKafkaConsumerThread):
     async def _report_offsets(self) -> None:
         """Sent by hand, and dropped if it fails. On a failed commit Faust crashes, and aiokafka starts a rebalance."""
         assigned, coordinator = self.assignment(), self._ensure_consumer()._coordinator
-        offsets = {tp: offset for tp, offset in self._feed.committed.copy().items() if tp in assigned}
+        committed, notes = self._feed.committed.copy(), self._feed.notes
+        offsets = {tp: (offset, notes.get(tp, "")) for tp, offset in committed.items() if tp in assigned}
         if not offsets or offsets == self._reported or self.app.rebalancing:
             return
         topics = [
-            (topic, [(tp.partition, offset, "") for tp, offset in offsets.items() if tp.topic == topic])
+            (topic, [(tp.partition, *each) for tp, each in offsets.items() if tp.topic == topic])
             for topic in {tp.topic for tp in offsets}
         ]
         request = OffsetCommitRequest(coordinator.group_id, coordinator.generation, coordinator.member_id, -1, topics)

@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from aiokafka.consumer.fetcher import READ_COMMITTED, PartitionRecords
 from aiokafka.errors import CorruptRecordException
@@ -14,6 +14,12 @@ from faust.types import TP
 from rcpd_streams.input.messages.views import Record
 
 _BATCH_PREFIX = struct.Struct(">qi")  # the first offset, and the length of the rest
+
+
+class Slice(NamedTuple):
+    records: list[Record]
+    next_offset: int
+    has_holes: bool  # compaction has removed records from the last batch, or from just before it
 
 
 @dataclass(frozen=True)
@@ -34,19 +40,23 @@ class Fetch:
             offset = batches.next_batch().next_offset
         return offset
 
-    def slices(self, size: int) -> Iterator[tuple[list[Record], int]]:
-        """The committed records, about `size` at a time, each lot with the offset that follows it."""
+    def slices(self, size: int) -> Iterator[Slice]:
+        """The committed records, about `size` at a time."""
         batches = MemoryRecords(self.data)
         aborts = PartitionRecords(self.tp, batches, self.aborted, self.offset, None, None, True, READ_COMMITTED)
         records: list[Record] = []
+        offset = self.offset
         while batches.has_next():
             batch = batches.next_batch()
             if not batch.validate_crc():
                 raise CorruptRecordException(f"a batch near offset {batch.base_offset} of {self.tp} fails its checksum")
+            has_holes = batch.base_offset > offset
             if not batch.is_transactional or _is_committed_data(batch, aborts):
-                records += self._records(batch)
-            if len(records) >= size or not batches.has_next():
-                yield records, batch.next_offset
+                records += (own := self._records(batch))
+                has_holes = len(own) < batch.next_offset - offset
+            offset = batch.next_offset
+            if has_holes or len(records) >= size or not batches.has_next():
+                yield Slice(records, offset, has_holes)
                 records = []
 
     def _records(self, batch: Any) -> list[Record]:

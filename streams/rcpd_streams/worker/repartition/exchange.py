@@ -19,14 +19,14 @@ from rcpd_streams.worker.topics import Topics, reset_advice
 
 
 class Exchange:
-    def __init__(self, topics: Topics, partition: int, saved: dict[str, Any] | None) -> None:
+    def __init__(self, topics: Topics, partition: int, saved: dict[str, Any] | None, tracker: Tracker) -> None:
         self._topics, self._config, self._partition = topics, topics.config, partition
-        self.scatter = Scatter(self._config.settings, partition, topics.partitions, self._config.idle_after_ms)
-        self.gather = Gather(self._config.settings, topics.partitions, saved and saved["gather"])
-        if saved:
-            if saved["topic_id"] != topics.exchange_id:
-                raise topics.lost_exchange()
-            self.scatter.gate.restore(saved)
+        self.scatter = Scatter(self._config.settings, partition, topics.routes, self._config.idle_after_ms)
+        self.gather = Gather(self._config.settings, topics.routes.peers(partition), saved and saved["gather"])
+        if saved and saved["topic_id"] != topics.exchange_id:
+            raise topics.lost_exchange()
+        # Until its input grew, a keyed partition's clock was its tracker's.
+        self.scatter.gate.restore(saved or tracker.gate.save())
 
     def save(self) -> dict[str, Any]:
         return {"topic_id": self._topics.exchange_id, **self.scatter.gate.save(), "gather": self.gather.save()}
@@ -40,7 +40,8 @@ class Exchange:
         settings, topic = self._config.settings, self._config.exchange_topic
         for record in records:
             try:
-                self.gather.receive(record.offset, unpack(record.value or b"", settings.preset.dimensions))
+                parcel = unpack(record.value or b"", settings.preset.dimensions)
+                tracker.shortfalls.add(self.gather.receive(record.offset, parcel))
             except (ValueError, IndexError):
                 where = f"offset {record.offset} of topic {topic}, partition {self._partition}"
                 raise UserError(f"{where} was not written by this app. {reset_advice(self._config)}") from None

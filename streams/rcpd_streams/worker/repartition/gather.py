@@ -1,12 +1,13 @@
 """Puts the parcels of all sources in time order, and holds back what is ahead of the slowest."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rcpd.tracking.settings import Settings
-from rcpd.tracking.timing.clock import NEVER
+from rcpd.tracking.timing.state import NEVER, Doubt
 from rcpd.tracking.views import Views, join_views
 from rcpd_streams.worker.repartition.parcels import Parcel
 
@@ -28,17 +29,18 @@ class _Held(NamedTuple):
 
 
 class Gather:
-    def __init__(self, settings: Settings, sources: int, saved: dict[str, Any] | None = None) -> None:
-        self._settings = settings
-        self._progress = _Progress(**saved) if saved else _Progress([NEVER] * sources)
+    def __init__(self, settings: Settings, sources: range, saved: dict[str, Any] | None = None) -> None:
+        self._settings, self._sources = settings, sources
+        self._progress = _Progress(**saved) if saved else _Progress([])
+        self._progress.marks += [NEVER] * (sources.stop - len(self._progress.marks))
         self.next_offset = self._progress.held_from
         self._held: list[_Held] = []
         # Sums can go on before their interval closes. Readings must wait, as only then is their order known.
-        self._lead = 0 if settings.running_totals else 2 + settings.grace_ms // settings.interval_ms
+        self._lead = 0 if settings.running_totals else 2 + (settings.grace_ms or 0) // settings.interval_ms
 
     @property
     def slowest(self) -> int:
-        return min(self._progress.marks)
+        return min(self._progress.marks[source] for source in self._sources)
 
     @property
     def furthest(self) -> int:
@@ -48,12 +50,14 @@ class Gather:
     def horizon(self) -> int:
         return self._progress.horizon
 
-    def receive(self, offset: int, parcel: Parcel) -> None:
+    def receive(self, offset: int, parcel: Parcel) -> Sequence[Doubt]:
+        """Returns the parcel's doubts, unless it is being read again."""
         progress, views = self._progress, parcel.views
         progress.marks[parcel.source] = max(progress.marks[parcel.source], parcel.closed_before)
         if offset < progress.read_to:
             views = views.take(np.flatnonzero(views.times_ms // self._settings.interval_ms >= progress.horizon))
         self._hold(offset, views)
+        return () if offset < progress.read_to else parcel.doubts
 
     def release(self) -> Views | None:
         """The views that may be counted now, in time order. None until all that was held has been read again."""

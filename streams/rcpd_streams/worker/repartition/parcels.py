@@ -1,10 +1,12 @@
 """The messages of the inner topic."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
+from rcpd.tracking.timing.state import Doubt
 from rcpd.tracking.views import Views
 from rcpd_streams.worker.storage.rows import from_row, to_row
 
@@ -13,21 +15,33 @@ class Parcel(NamedTuple):
     source: int
     closed_before: int  # the source will send nothing more for earlier intervals
     views: Views
+    doubts: Sequence[Doubt] = ()
 
 
-_FORMAT = 1  # the last that changed a parcel, so that workers of two releases can pass them during an upgrade
-_DECODER = msgspec.msgpack.Decoder(tuple[int, int, list[str], bytes, bytes])
+class _Packed(msgspec.Struct, array_like=True):
+    source: int
+    closed_before: int
+    video_ids: list[str]
+    times: bytes
+    counts: bytes
+    doubts: list[Doubt] = []  # since format 2
+
+
+_DECODER = msgspec.msgpack.Decoder(_Packed)
 
 
 def pack(parcel: Parcel) -> bytes:
-    source, closed_before, views = parcel
+    """In format 1 where it can be, so that workers of two releases can pass it during an upgrade."""
+    source, closed_before, views, doubts = parcel
     arrays = views.times_ms.astype("<i8").tobytes(), views.counts.astype("<f8").tobytes()
-    return to_row(msgspec.msgpack.encode((source, closed_before, list(views.video_ids), *arrays)), _FORMAT)
+    fields = [source, closed_before, list(views.video_ids), *arrays, *[list(doubts)] * bool(doubts)]
+    return to_row(msgspec.msgpack.encode(fields), 2 if doubts else 1)
 
 
 def unpack(value: bytes, dimensions: int) -> Parcel:
     """Raises ValueError."""
-    source, closed_before, video_ids, times, counts = _DECODER.decode(from_row(value))
-    size = len(video_ids)
-    times_ms, table = np.frombuffer(times, "<i8").reshape(size), np.frombuffer(counts, "<f8").reshape(size, dimensions)
-    return Parcel(source, closed_before, Views(video_ids, times_ms, table))
+    packed = _DECODER.decode(from_row(value))
+    size = len(packed.video_ids)
+    times_ms = np.frombuffer(packed.times, "<i8").reshape(size)
+    counts = np.frombuffer(packed.counts, "<f8").reshape(size, dimensions)
+    return Parcel(packed.source, packed.closed_before, Views(packed.video_ids, times_ms, counts), packed.doubts)

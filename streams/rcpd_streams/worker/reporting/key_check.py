@@ -15,16 +15,18 @@ log = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_WARNINGS = 60.0
 _WARNINGS_LAST_SECONDS = 600.0
-_SAMPLED_KEYS = 16
+_SAMPLED_KEYS, _FIRST_SAMPLE = 16, 256
 # Checking every key would take a tenth off the top speed. Beyond this many in a period, a sample must fail first.
 _CHECKED_KEYS, _PERIOD_SECONDS = 200_000, 10.0
 _KEYS_THAT_TELL = 3
+_MOST_MISFITS, _ODDS_THAT_TELL = 16, 10_000
 _ADVICE = "Counts may be split between partitions: {}, or run a new app with --repartition"
 
 
 class KeyCheck:
-    def __init__(self, partition: int, partitions: int) -> None:
-        self._partition, self._partitions = partition, partitions
+    def __init__(self, partition: int, homes: int) -> None:
+        self._partition, self._homes = partition, homes
+        self._misfits: dict[bytes, tuple[int, int]] = {}  # keys that neither hash leads here, with those hashes
         self._placements: Counter[tuple[bool, bool]] = Counter()  # by whether murmur2 and CRC32 lead here
         self._warned: dict[str, tuple[float, str]] = {}
         self._checked, self._period_ends = 0, 0.0
@@ -32,7 +34,7 @@ class KeyCheck:
     def check(self, records: Sequence[Record], decoded: Decoded) -> int:
         """Returns the number of views whose key is not their video's ID."""
         video_ids, places = decoded.views.video_ids, decoded.places
-        step = len(places) // _SAMPLED_KEYS + 1
+        step = len(places) // (_SAMPLED_KEYS if self._placements else _FIRST_SAMPLE) + 1
         sample = [records[place].key or b"" for place in places[::step].tolist()]
         if self._may_check_all(len(places)) or not all(map(_is_key_of, sample, video_ids[::step])):
             if len(places) < len(records):
@@ -66,14 +68,26 @@ class KeyCheck:
     def _check_partitioner(self, keys: set[bytes]) -> None:
         for key in keys:
             hashes = murmur2(key) & 0x7FFFFFFF, zlib.crc32(key)
-            by_murmur2, by_crc32 = (each % self._partitions == self._partition for each in hashes)
+            by_murmur2, by_crc32 = (each % self._homes == self._partition % self._homes for each in hashes)
             self._placements[by_murmur2, by_crc32] += 1
+            if not (by_murmur2 or by_crc32) and len(self._misfits) < _MOST_MISFITS and key not in self._misfits:
+                self._misfits[key] = hashes
+                self._check_growth()
         only_one = min(self._placements[True, False], self._placements[False, True])
         # Where neither leads here, a third partitioner is at work, and the two only fit by chance.
         if only_one >= _KEYS_THAT_TELL and not self._placements[False, False]:
             self._placements.clear()
             advice = _ADVICE.format("give librdkafka clients partitioner=murmur2_random")
             self._warn("hashes", f"PRODUCERS HASH KEYS DIFFERENTLY, some with murmur2 and some with CRC32. {advice}")
+
+    def _check_growth(self) -> None:
+        """Whether the misfits would all have led here when the topic had fewer partitions, and not by chance."""
+        for before in range(max(self._partition + 1, 2), self._homes):
+            by_hash = zip(*self._misfits.values(), strict=True)
+            fits = any(all(each % before == self._partition for each in hashes) for hashes in by_hash)
+            if fits and before ** len(self._misfits) >= _ODDS_THAT_TELL:
+                advice = _ADVICE.format("reset with a --from-time after it grew")
+                return self._warn("growth", f"THE TOPIC HAD {before} PARTITIONS when these views were sent. {advice}")
 
     def _warn(self, kind: str, text: str) -> None:
         if kind not in self._warned or time.monotonic() - self._warned[kind][0] > _SECONDS_BETWEEN_WARNINGS:

@@ -15,6 +15,8 @@ _SECONDS = (0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120)
 _PARTITION_GAUGES = {
     "lag": ("rcpd_lag_offsets", "Offsets of the input that are still to be read."),
     "clock_delay_seconds": ("rcpd_clock_delay_seconds", "How far the partition's clock is behind the wall clock."),
+    "grace_seconds": ("rcpd_grace_seconds", "How long after its end an interval takes views."),
+    "uncommitted_seconds": ("rcpd_uncommitted_seconds", "How long the checkpoint under way has taken so far."),
     "videos": ("rcpd_live_videos", "Videos that have state."),
 }
 
@@ -68,8 +70,9 @@ class Metrics(Collector):
         status = self._status()
         yield GaugeMetricFamily("rcpd_interval_seconds", "The length of an interval.", status.interval_seconds)
         yield GaugeMetricFamily("rcpd_input_partitions", "The partitions of the input topic.", status.input_partitions)
-        warnings = sum(len(partition.warnings) for partition in status.partitions)
+        warnings = sum(partition.split_warnings for partition in status.partitions)
         yield GaugeMetricFamily("rcpd_split_warnings", "Recent signs that a video's views are split.", warnings)
+        yield GaugeMetricFamily("rcpd_topic_warnings", "Topics with risky settings.", len(status.warnings))
         for attribute, (name, meaning) in _PARTITION_GAUGES.items():
             gauge = GaugeMetricFamily(name, meaning, labels=["partition"])
             for partition in status.partitions:

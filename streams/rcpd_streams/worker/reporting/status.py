@@ -3,14 +3,19 @@
 from msgspec import Struct
 
 CLIENT_ID_PREFIX = "rcpd@"  # then the worker's URL, so that the group's description leads to it
+OVERDUE_SECONDS = 20  # for a checkpoint
+_CLOSED = "closed-before-ms="  # with a group offset, so that a producer can tell what would be late
 
 
 class PartitionStatus(Struct):
     partition: int
-    lag: int | None  # in offsets; None until the first fetch
+    lag: int | None  # in offsets, from the last checkpoint; None until the first fetch
     clock_delay_seconds: float | None  # None until the first view
     videos: int
     warnings: list[str]
+    split_warnings: int = 0  # how many of them say that counts may be split
+    grace_seconds: float | None = None
+    uncommitted_seconds: float = 0  # since the start of a checkpoint that is under way
 
 
 class WorkerStatus(Struct):
@@ -22,3 +27,12 @@ class WorkerStatus(Struct):
     partitions: list[PartitionStatus]  # those that it owns and has recovered
     standbys: list[int]
     options: dict[str, str]  # those that all of an app's workers should share
+    warnings: list[str] = []  # of the app's topics
+
+
+def closed_note(closed_before_ms: int) -> str:
+    return f"{_CLOSED}{max(closed_before_ms, 0)}\0"  # confluent-kafka reads such a note on until it finds a zero byte
+
+
+def closed_before_ms(note: str) -> int:
+    return int(note.removeprefix(_CLOSED).rstrip("\0")) if note.startswith(_CLOSED) else 0

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 from faust.types import TP
 
 from rcpd.state.blocks import Block, Blocks, DamagedStateError
-from rcpd.state.formats import upgrade_identity
+from rcpd.state.formats import upgrade, upgrade_identity
 from rcpd.tracking.totals.tracker import new_tracker
 from rcpd.tracking.tracker import Tracker
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.kafka.offsets import GroupOffsets, first_offset
 from rcpd_streams.worker.faust_patches.feed import Feed
+from rcpd_streams.worker.growth import lost_homes
 from rcpd_streams.worker.storage.local_copy import LocalCopy
 from rcpd_streams.worker.storage.rows import CLAIM_KEY, HEAD_KEY, Head, format_of, from_row
 from rcpd_streams.worker.storage.writer import CheckpointWriter
@@ -44,7 +45,7 @@ def copy_changelog(feed: Feed, changelog: TP, copy: LocalCopy, before: float = f
     if fetch.out_of_range:
         raise DamagedStateError(f"the changelog has no offset {copy.next_offset}")
     feed.ask(changelog, fetch.next_offset())
-    for records, next_offset in fetch.slices(_ROWS_AT_ONCE):
+    for records, next_offset, _ in fetch.slices(_ROWS_AT_ONCE):
         rows = ((record.key or b"", record.value or b"") for record in records if record.offset < before)
         copy.write(rows, int(min(next_offset, before)))
 
@@ -102,13 +103,15 @@ class Recovery:
         head = Head.from_block(from_row(row))
         if head.input_id != self._topics.input_id:
             raise recreated_input(config)
+        if head.homes not in (None, self._topics.routes.homes):
+            raise lost_homes(config, self._topics.input_id, head.homes)
         if head.settings is not None:
             self._check_settings(upgrade_identity(head.settings, format_of(row)))
         if head.tracker is not None:
             blocks.restore(head.tracker, self._read, format_of(row))
         if self._topics.demand_id not in (None, head.demand_id):
             tracker.demand.repeat_all(tracker.catalogue.video_ids)
-        return Recovered(tracker, blocks, head.next_offset, head.exchange)
+        return Recovered(tracker, blocks, head.next_offset, head.exchange and upgrade(head.exchange, format_of(row)))
 
     def _read(self, key: str) -> Block | None:
         row = self._copy.read(key)

@@ -23,6 +23,7 @@ class Head:
     tracker: dict[str, Any] | None = None
     exchange: dict[str, Any] | None = None
     demand_id: str | None = None  # of the topic that has all the demand so far
+    homes: int | None = None
 
     def to_block(self) -> bytes:
         return orjson.dumps(asdict(self))

@@ -17,7 +17,7 @@ _UNCONFIRMED_BYTES = 5 * BLOCK_BYTES - 1
 class CheckpointWriter(Transactions):
     """After a failure, only a new writer's claim and a recovery tell the true state."""
 
-    def __init__(self, topics: Topics, partition: int, keep_waiting: Callable[[], bool]) -> None:
+    def __init__(self, topics: Topics, partition: int, keep_waiting: Callable[[], bool], timeout_seconds: int) -> None:
         self._changelog = topics.config.changelog_topic
         self._partition = partition
         self._unconfirmed_bytes = 0
@@ -29,6 +29,7 @@ class CheckpointWriter(Transactions):
             f"{topics.config.app_id}-{partition}",
             "this worker's checkpoint",
             keep_waiting,
+            timeout_seconds,
             partitioner="murmur2_random",
             batch_size=min(BATCH_BYTES, topics.output_max_bytes // 2, topics.dead_letter_max_bytes // 2),
             message_max_bytes=largest,

@@ -73,7 +73,7 @@ class Routes:
 
     async def _workers(self, _: web.Request) -> web.Response:
         statuses = await self._peers.statuses()
-        shown = ("url", "ready", "partitions", "standbys")
+        shown = ("url", "ready", "partitions", "standbys", "warnings")
         workers = [{name: getattr(status, name) for name in shown} for status in statuses.values() if status]
         unreachable = [url for url, status in statuses.items() if status is None]
         return as_json({"app_id": self._host.status().app_id, "workers": workers, "unreachable": unreachable})

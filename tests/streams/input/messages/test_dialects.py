@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import socket
 import threading
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -126,6 +127,41 @@ def test_avro_with_references_and_logical_types(registry):
     values = [avro(1), avro(2, "é"), avro(1, plays=None), avro(1)[:-3], b"{}", avro(3), avro(9)]
     found = decode(values, PLAYS, AvroParser(registry.url, lambda: True))
     assert found == [("a", 60_000, [3]), ("é", 60_000, [3]), *["malformed"] * 3, *["unknown-schema"] * 2]
+
+
+def test_values_and_schemas_that_could_stop_a_worker(registry, monkeypatch):
+    def record(*fields):
+        return {
+            "schema": json.dumps({"type": "record", "name": "R", "fields": [{"name": "f"} | each for each in fields]})
+        }
+
+    odd_schemas = {
+        20: record({"type": ["null", "R"]}),
+        21: record({"type": "int", "name": "views", "default": "many"}),
+        22: record({"type": {"type": "array", "items": "null"}}),
+        23: {"error_code": 404},
+    }
+    for number, entry in odd_schemas.items():
+        monkeypatch.setitem(ENTRIES, f"/schemas/ids/{number}", entry)
+    bodies = [(20, b"\2\2\0"), (20, b"\2" * 200_000 + b"\0"), (21, b"\6"), (22, b"\xfe" * 8 + b"\1"), (23, b"\0")]
+    values = [bytes.fromhex("00f6a5a4b7d1680261"), *(b"\0" + number.to_bytes(4) + body for number, body in bodies)]
+    assert decode(values, Dialect(), AvroParser(registry.url, lambda: True)) == [
+        *("unknown-schema", ("key", 1234, [1]), "malformed", ("key", 1234, [3]), "unknown-schema", "unknown-schema")
+    ]
+
+
+def test_a_hang_up_in_the_tls_handshake_is_waited_out(caplog):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+
+        def hang_up():
+            with server.accept()[0] as connection:
+                connection.recv(4096)
+
+        threading.Thread(target=hang_up).start()
+        parser = AvroParser(f"https://127.0.0.1:{server.getsockname()[1]}", iter([True, False]).__next__)
+        with pytest.raises(TransientError):
+            decode([avro(1)], PLAYS, parser)
+    assert "SSLError" in caplog.text
 
 
 def test_a_registry_that_fails_is_waited_for_and_its_password_never_shown(registry, caplog):

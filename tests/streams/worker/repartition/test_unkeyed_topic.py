@@ -8,6 +8,7 @@ import pytest
 from benchmarks.harness.traffic import MINUTE_MS, START_MS, expected_messages, shifting_rows
 from rcpd import Adaptive
 from rcpd.tracking.settings import Settings
+from rcpd_streams.kafka.topics import delete_topic
 
 pytestmark = pytest.mark.kafka
 
@@ -28,7 +29,7 @@ def test_a_lagging_partition_and_a_killed_worker_lose_double_and_delay_no_view(p
     options = ["--repartition", "--idle-after", "1h"]
     first, second = (pipeline.start_worker(*options, name=name) for name in "ab")
     pipeline.wait_until_shared(first, second)
-    send(pipeline, [*leading, late], 0)
+    send(pipeline, [*leading[:-1], late, tick], 0)
     send(pipeline, lagging[:3000], 1)
     pipeline.wait_until_drained()
     assert pipeline.change_points()
@@ -47,5 +48,5 @@ def test_a_lagging_partition_and_a_killed_worker_lose_double_and_delay_no_view(p
     assert (orjson.loads(value)["views"], headers["reason"], headers["topic"]) == (5, "late", pipeline.input)
     assert "DON'T MATCH" not in first.log()
 
-    pipeline.cluster.delete_topic(pipeline.exchange)
+    delete_topic(pipeline.cluster, pipeline.exchange)
     assert "was deleted or changed" in first.refusal()

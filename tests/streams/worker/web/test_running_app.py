@@ -179,7 +179,7 @@ def test_the_page_shows_markup_as_text_and_needs_only_its_worker(app, tmp_path):
         page.on("request", lambda request: requested.append(request.url))
         page.on("pageerror", lambda error: errors.append(error))
         page.goto(address)
-        expect(page.locator("#health")).to_have_text("Live")
+        expect(page.locator("#health")).to_have_text("Live, with 2 problems: see Workers")
         expect(page.locator("#changes tr")).to_have_count(3)
         expect(page.locator("#workers tr")).to_have_count(4)
         expect(page.locator("#warnings")).to_contain_text("KEYS DON'T MATCH")

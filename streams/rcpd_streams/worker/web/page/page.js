@@ -62,8 +62,10 @@ function showWorkers({ app_id: app, workers, unreachable }) {
     });
   });
   fill("workers", [...rows, ...unreachable.map((url) => without(url, "does not answer", "trouble"))], "None");
-  const warnings = workers.flatMap((worker) => worker.partitions.flatMap((partition) => partition.warnings));
+  const named = ({ partition, warnings }) => warnings.map((text) => `partition ${partition}: ${text}`);
+  const warnings = [...new Set(workers.flatMap((worker) => [...worker.warnings, ...worker.partitions.flatMap(named)]))];
   byId("warnings").replaceChildren(...warnings.map((text) => element("li", {}, text)));
+  return warnings.length;
 }
 
 const chosenVideo = () => new URLSearchParams(location.hash.slice(1)).get("id") || newestVideo;
@@ -102,11 +104,12 @@ async function refresh() {
     fill("changes", rows, "None yet");
     for (const id of ["risers", "fallers"]) fill(id, movers[id].map(changeCells), "None");
     fill("hottest", hottest.videos.map(demandCells), "None above the floor");
-    showWorkers(workers);
+    const problems = showWorkers(workers);
     newestVideo = (recent.changes[0] ?? hottest.videos[0])?.video_id ?? null;
     await showVideo();
     const missing = recent.missing_partitions.join(", ");
-    showHealth(missing ? `Incomplete: no answer from partition ${missing}` : "Live", missing);
+    const live = problems ? `Live, with ${problems} problem${problems > 1 ? "s" : ""}: see Workers` : "Live";
+    showHealth(missing ? `Incomplete: no answer from partition ${missing}` : live, missing || problems);
   } catch (error) {
     showHealth(`Out of date: ${error.message}`, true);
   }
