@@ -5,8 +5,11 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 from collections import Counter
+from contextlib import closing, suppress
+from http.client import HTTPConnection
 from urllib.parse import quote
 
 import pytest
@@ -15,7 +18,10 @@ from benchmarks.harness.pipeline import RCPD, REPOSITORY, WorkerProcess, read_to
 from benchmarks.harness.waiting import wait_until
 from rcpd_streams.cli import segment
 from rcpd_streams.kafka.cluster import Cluster
+from rcpd_streams.local.ports import free_port
 from tests.support.schemas import validator
+
+NGINX = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin")
 
 
 def rising(scale):
@@ -29,6 +35,11 @@ TRUTH = {
     "cloudflare.jsonl": (NOON, {"trailer": rising(10), "lecture": [10] * 21}),
     "fastly.jsonl": (NOON, {"café": rising(1), "lecture": [1] * 21}),
     "cloudfront.tsv": (NOON, {"trailer": rising(20), "lecture": [20] * 21}),
+    **dict.fromkeys(
+        ["access.log", "haproxy.log", "cloudfront-standard.log", "debezium.jsonl"],
+        (NOON, {"trailer": rising(1), "lecture": [1] * 21}),
+    ),
+    "prometheus.json": (NOON, {"trailer": rising(100), "lecture": [100] * 21}),
     "wikimedia.tsv": ("2026-03-01T14:00:00Z", {"東京": rising(100), "Αθήνα": [100] * 21}),
     "youtube-reporting.csv": (MIDNIGHT, {"aB3dE5fG7hI": rising(100), "0071e5NAxyz": [1, 0] * 10 + [1]}),
     "youtube-studio.csv": (MIDNIGHT, {"-aB3dE5fG7h": rising(100), "zY9xW8vU7tS": [100] * 21}),
@@ -45,7 +56,9 @@ def sample_in(line):
 
 
 FILE_RECIPES = {sample_in(line): shlex.split(line)[2:] for lines in LINES for line in lines if "rcpd detect" in line}
-WORKER_RECIPES = {sample_in(lines[0]): lines for lines in LINES if "rcpd worker" in lines[-1]}
+WORKER_RECIPES = {
+    sample_in(lines[0]): lines for lines in LINES if "rcpd worker" in lines[-1] and "samples/" in lines[0]
+}
 
 
 @pytest.fixture(autouse=True)
@@ -126,3 +139,47 @@ def test_a_worker_gets_the_right_counts_and_finds_the_jump(broker, tmp_path, sam
         assert "DON'T MATCH" not in worker.log()
     finally:
         worker.process.kill()
+
+
+@pytest.mark.kafka
+@pytest.mark.skipif(not (NGINX and shutil.which("kcat")), reason="needs nginx and kcat")
+def test_a_live_nginx_log_leads_to_a_change_point(broker, tmp_path):
+    shipping, working = next(lines for lines in LINES if lines[0].startswith("tail"))
+    port, log = free_port(), tmp_path / "access.log"
+    paths = "".join(f"{kind}_temp_path {kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    (tmp_path / "nginx.conf").write_text(
+        f"daemon off; master_process off; pid pid; error_log stderr; events {{}} "
+        f"http {{ access_log {log}; {paths} server {{ listen 127.0.0.1:{port}; return 200; }} }}"
+    )
+    log.touch()
+    shipping = shipping.replace("/var/log/nginx/access.log", str(log)).replace("127.0.0.1:9092", broker.address)
+    variables = {"RCPD_BROKER": broker.address, "RCPD_OUTPUT_TOPIC": "nginx-changes", "RCPD_GRACE": "1s"}
+    command = [*RCPD, *shlex.split(working)[1:], "--interval=1s", "--partitions=1"]
+    worker = WorkerProcess(command, tmp_path / "data", tmp_path / "log", env=os.environ | variables)
+    processes = [worker.process]
+
+    def watch(video, times):
+        for _ in range(times):
+            with suppress(ConnectionError), closing(HTTPConnection("127.0.0.1", port)) as connection:
+                connection.request("GET", f"/v/{video}/master.m3u8")
+                connection.getresponse().read()
+
+    def is_announced():
+        watch("premiere", 20)
+        return [
+            record for record in read_topic(Cluster(broker.address), "nginx-changes") if record.key() == b"premiere"
+        ]
+
+    try:
+        wait_until(worker.recovered_partitions, "the worker")
+        processes.append(subprocess.Popen([NGINX, "-p", tmp_path, "-c", "nginx.conf"], start_new_session=True))
+        processes.append(subprocess.Popen(shipping, shell=True, start_new_session=True))
+        wait_until(
+            lambda: watch("lecture", 1) or len(worker.get("/videos/lecture")[1].get("recent_counts", ())) > 2,
+            "the first intervals",
+        )
+        assert json.loads(wait_until(is_announced, "the change point")[0].value())["direction"] == "up"
+    finally:
+        worker.process.kill()
+        for process in processes[1:]:
+            os.killpg(process.pid, signal.SIGKILL)

@@ -5,7 +5,8 @@ from rcpd.rfc3339 import format_time
 
 def rows(reading):
     (views,) = reading.table.batches()
-    return list(zip(views.video_ids, map(format_time, views.times_ms.tolist()), *views.counts.T.tolist(), strict=True))
+    columns = (views.video_ids, map(format_time, views.times_ms.tolist()), *views.counts.T.tolist())
+    return [row for row in zip(*columns, strict=True) if row[2] >= 0]
 
 
 def bad_lines(reading):

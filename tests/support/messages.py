@@ -11,8 +11,8 @@ class Record(NamedTuple):
 
 
 def outcomes(records, decoder):
-    """For each record its view, the reason for its rejection, or None where it was filtered out."""
-    views, places, rejections = decoder.decode(records)
+    """For each record, or piece of one, its view, the reason for its rejection, or None where it was filtered out."""
+    records, views, places, rejections = decoder.decode(records)
     found = {rejection.index: rejection.reason for rejection in rejections}
     rows = zip(views.video_ids, views.times_ms.tolist(), views.counts.tolist(), strict=True)
     found.update(zip(places.tolist(), rows, strict=True))

@@ -4,19 +4,9 @@ import sys
 from collections import defaultdict
 
 import orjson
-from confluent_kafka import Consumer
+from consumer import subscribed
 
-broker, group, topic, _ = sys.argv[1:]
-consumer = Consumer(
-    {
-        "bootstrap.servers": broker,
-        "group.id": group,
-        "auto.offset.reset": "earliest",
-        "auto.commit.interval.ms": 500,
-        "fetch.queue.backoff.ms": 10,  # at the default of 1 s, the loop would mostly wait
-    }
-)
-consumer.subscribe([topic])
+consumer = subscribed(*sys.argv[1:4])
 counts = defaultdict(int)
 while True:
     for message in consumer.consume(10_000, 0.1):

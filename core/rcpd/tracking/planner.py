@@ -40,25 +40,28 @@ class Planner:
     def restore(self, state: State) -> None:
         self._rows = state["demand"]
 
+    def follows(self, views: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Which slots have these views or had some lately. The others have nothing to forecast."""
+        followed = views > 0
+        followed[: len(self._rows)] |= self._rows["slow"] > 0
+        return followed
+
     def advance(
         self,
         detectors: Rows,
         video_ids: list[str],
-        slots: NDArray[np.int64] | None,
+        slots: NDArray[np.int64],
         views: NDArray[np.float64],
         interval: int,
         lacking: bool = False,
     ) -> None:
-        """Take the views of these slots, or of all. An interval that is `lacking` some can only show a rise."""
+        """Take the views of these slots. An interval that is `lacking` some can only show a rise."""
         if (floor := self._settings.demand_floor) is None:
             return
         from rcpd.demand.forecast import advance  # numba takes a second to import
 
         if len(video_ids) > len(self._rows):
             self._rows.resize(len(video_ids), refcheck=False)
-        if slots is None:
-            slots = np.flatnonzero(np.logical_or(views, self._rows["slow"][: len(views)]))
-            views = views[slots]
         length, engine = self._step_length, self._settings.engine
         step = (interval + 1) // length * length
         factors = engine.factors(detectors, slots, [interval, interval + 1, step, step + length - 1])

@@ -20,7 +20,7 @@ from rcpd.tracking.timing.state import NEVER
 from rcpd.tracking.videos.catalogue import NO_SLOT, Catalogue
 from rcpd.tracking.videos.history import RECENT_INTERVALS, ChangeLog, RecentCounts
 from rcpd.tracking.videos.series import Series
-from rcpd.tracking.views import Rejection, Views
+from rcpd.tracking.views import Rejection, Views, rounded
 
 # In an interval that lacks views, a count still tells if it is this far above what was expected.
 _SURE_RATIO, _SURE_VIEWS = 2, 30
@@ -159,11 +159,12 @@ class Tracker:
                 self.judged_before = next_known if is_idle or seam_end is None else min(next_known, seam_end)
                 continue
             counts = self.open_counts.totals(interval, len(self.catalogue.video_ids))
+            known, counts = counts[:, 0] >= 0, rounded(counts)
             if (lacking := self._lacks_views(counts[:, 0], interval, None if at_end else first_open)) is None:
                 return
             if earliest == interval:
                 self._outages.record(counts[:, 0])
-            self._close(interval, counts, lacking)
+            self._close(interval, counts, known, lacking)
 
     def _lacks_views(self, views: NDArray[np.float64], interval: int, first_open: int | None) -> bool | None:
         """None if later intervals have yet to tell. `first_open` is None where none will follow."""
@@ -193,11 +194,13 @@ class Tracker:
             return False
         return True if interval + 1 < first_open else None
 
-    def _close(self, interval: int, counts: NDArray[np.float64], lacking: bool) -> None:
+    def _close(self, interval: int, counts: NDArray[np.float64], known: NDArray[np.bool_], lacking: bool) -> None:
         views, video_ids = counts[:, 0], self.catalogue.video_ids
         # Before the detectors, so that a count is held against the cycles as they were foreseen.
-        self.demand.advance(self.series.rows, video_ids, None, views, interval, lacking)
-        fed = views >= _SURE_RATIO * self._expected(len(views), interval) + _SURE_VIEWS if lacking else None
+        if self.settings.demand_floor is not None:
+            slots = np.flatnonzero(known & self.demand.follows(views))
+            self.demand.advance(self.series.rows, video_ids, slots, views[slots], interval, lacking)
+        fed = views >= _SURE_RATIO * self._expected(len(views), interval) + _SURE_VIEWS if lacking else known
         alarms, expired = self.series.advance(counts, interval, video_ids, fed)
         if not lacking:
             self.recent_counts.record(interval, slice(len(counts)), views, len(counts))

@@ -9,7 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_ID_BYTES = 1024  # in UTF-8
-MAX_COUNT = 10**12  # counts are whole numbers, so sums are exact in any order
+MAX_COUNT = 10**12
+COUNT_STEPS = 1024  # counts are whole multiples of one in so many, so sums are exact in any order
+# In place of a count that is not known. It is too small to change a sum of real counts once that is rounded.
+NO_READING = -(2.0**-30)
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class CodedIds(Sequence[str]):
 
 
 class Views(NamedTuple):
-    """Views in order of arrival. IDs are not empty, and counts are whole numbers from 0 to MAX_COUNT."""
+    """Views in order of arrival. IDs are not empty, and counts are from 0 to MAX_COUNT, or NO_READING."""
 
     video_ids: Sequence[str]
     times_ms: NDArray[np.int64]  # (views,)
@@ -41,6 +44,12 @@ class Views(NamedTuple):
     def take(self, rows: NDArray[np.intp]) -> "Views":
         """These rows, without the stamps."""
         return Views(list(map(self.video_ids.__getitem__, rows.tolist())), self.times_ms[rows], self.counts[rows])
+
+
+def rounded(counts: NDArray[Any]) -> NDArray[np.float64]:
+    """To whole steps, so that NO_READING becomes 0."""
+    steps: NDArray[np.float64] = np.abs(np.rint(counts * COUNT_STEPS))
+    return steps / COUNT_STEPS
 
 
 def join_views(parts: Sequence[Views], dimensions: int) -> Views:

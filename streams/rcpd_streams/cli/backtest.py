@@ -62,7 +62,8 @@ def command(
     with warming_up(tracking.preset, DEMAND):
         table = source.read()
     chosen = chosen_videos(table, videos)
-    settings = tracking.settings(source.choose_interval(table, interval), demand_floor=demand_floor)
+    table, interval = source.in_intervals(table, interval)
+    settings = tracking.settings(interval, demand_floor=demand_floor)
     interval_ms, tracker, replay = settings.interval_ms, new_tracker(settings), Replay(rule, hold_down)
     track(table, tracker, lambda: replay.take(tracker.demand.take_news()))
     wanted, end_ms = set(chosen), (tracker.newest_interval() + 1) * interval_ms

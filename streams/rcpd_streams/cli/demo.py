@@ -36,8 +36,8 @@ def command(source: Source | None, tracking: Tracking, interval: int | None, see
     if source is None:
         _play_generated(tracking.settings(interval or DEFAULT_INTERVAL_MS), seed, keep_running)
     else:
-        table = source.read()
-        _play_file(tracking.settings(source.choose_interval(table, interval)), table, keep_running)
+        table, interval = source.in_intervals(source.read(), interval)
+        _play_file(tracking.settings(interval), table, keep_running)
 
 
 def _play_generated(settings: Settings, seed: int, keep_running: bool) -> None:

@@ -34,12 +34,14 @@ def command(
 ) -> None:
     """Find the change points in FILE, as workers would, with no broker.
 
-    FILE is CSV, TSV, JSON Lines, Parquet or xlsx. It may be gzipped; - is standard input.
+    FILE is an access log, CSV, JSON, Parquet or xlsx, and may be compressed. Several files, a folder or a zip file
+    are read as one, and - is standard input.
     """
     with warming_up(tracking.preset):
         table = source.read()
     chosen = chosen_videos(table, videos)
-    settings = tracking.settings(source.choose_interval(table, interval))
+    table, interval = source.in_intervals(table, interval)
+    settings = tracking.settings(interval)
     wanted = set(chosen)  # all videos are tracked even so, because together they tell an outage from a fall
     track(table, tracker := new_tracker(settings))
     changes = [change for change in tracker.take_changes() if change.video_id in wanted]

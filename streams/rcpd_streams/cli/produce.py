@@ -38,7 +38,7 @@ def command(
         raise click.UsageError("--delivery-timeout must be from 1ms to 24d")
     table = source.read(allow_future=True)  # the workers' clocks judge that
     table = source.as_counts(
-        table, source.choose_interval(table, interval or None) if source.dialect.running_totals else 0
+        table, source.in_intervals(table, interval or None)[1] if source.dialect.running_totals else 0
     )
     warn_of_late_rows(cluster, topic, ensure_topic(cluster, topic, partitions), table)
     sender = ViewSender(cluster, topic, source.dialect.metrics, delivery_timeout)

@@ -44,7 +44,7 @@ def command(
     """
     table = source.read()
     chosen = chosen_videos(table, videos)
-    interval = source.choose_interval(table, interval)
+    table, interval = source.in_intervals(table, interval)
     table = source.as_counts(table, interval)
     records: list[Record] = []
     with progress("Segmenting", len(chosen)) as report:

@@ -40,7 +40,7 @@ from rcpd_streams.worker.config import WorkerConfig
     default="1m",
     help="With --repartition, how long an input partition with no views holds the others back.",
 )
-@secret_option("--schema-registry", callback=check_url, metavar="URL", help="Read Avro, with this registry's schemas.")
+@secret_option("--schema-registry", callback=check_url, metavar="URL", help="Has the schemas of framed messages.")
 @click.option("--interval", type=DURATION, default="1m", help="The span that views are counted over: 1s, 5m, 1h, 1d.")
 @dialect_options
 @tracking_options
@@ -89,8 +89,8 @@ def command(
 ) -> None:
     """Count a topic's views and publish change points and demand.
 
-    Workers with the same --app-id share the input's partitions. Messages are JSON, or delimited lines with --columns,
-    or Avro with --schema-registry.
+    Workers with the same --app-id share the input's partitions. Messages are JSON or access-log lines,
+    delimited lines with --columns, or Avro, Protobuf or JSON Schema with --schema-registry.
     """
     from rcpd_streams.worker.process import run_worker
 
@@ -104,7 +104,7 @@ def command(
     if dialect.time_format == SPREADSHEET:
         raise click.UsageError(f"--time-format {SPREADSHEET} is for files")
     if dialect.columns and config.schema_registry:
-        raise click.UsageError("messages are delimited lines (--columns) or Avro (--schema-registry), not both")
+        raise click.UsageError("messages are delimited lines (--columns) or framed (--schema-registry), not both")
     if dialect.separator and not dialect.columns:
         raise click.UsageError("--separator needs --columns, since messages have no header")
     run_worker(config, verbose, json_log=log_format == "json")

@@ -1,15 +1,16 @@
 """How a source spells its views: which fields hold what, and which records count. Files and topics share it."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
-from typing import Any
 from urllib.parse import unquote
 
 VIDEO_ID, TIMESTAMP, VIEWS = "video_id", "timestamp", "views"
 EPOCH, SPREADSHEET = "epoch", "spreadsheet"  # the time formats that are no patterns
 EMPTY_IN_LOGS = "-"
 _ZERO_FRACTION = re.compile(r"^(\d+)\.0+$")
+_DATE_PLUS_CLOCK = re.compile(r"([^+]+)\+([^\W\d][^+]*)")  # unlike `Time (UTC+1)`
 _CONDITION = re.compile(r"(.+?)(!?)([=~])(.*)", re.DOTALL)
 
 
@@ -27,6 +28,9 @@ class Condition:
         field, negation, operator, wanted = parts.groups()
         choices = tuple(choice.strip() for choice in wanted.split(","))
         return cls(field.strip(), re.compile(wanted) if operator == "~" else choices, bool(negation))
+
+    def holds_for(self, value: object) -> bool:
+        return self.holds(as_text(value))
 
     def holds(self, text: str) -> bool:
         if isinstance(self.wanted, tuple):
@@ -54,8 +58,15 @@ class Dialect:
     sample_rate: float = 1.0
 
     def named_fields(self) -> list[str]:
-        given = [self.id_field, self.time_field, self.count_field, *self.metrics]
+        given = [self.id_field, *self.time_fields(), self.count_field, *self.metrics]
         return [*filter(None, given), *(condition.field for condition in self.conditions)]
+
+    def time_fields(self) -> list[str]:
+        """One, or a date's and a time of day's."""
+        if self.time_field is None:
+            return []
+        pair = _DATE_PLUS_CLOCK.fullmatch(self.time_field)
+        return list(pair.groups()) if pair else [self.time_field]
 
     def id_in(self, text: str) -> str | None:
         """None where the pattern finds no ID, so that the record is no view."""
@@ -63,24 +74,19 @@ class Dialect:
             return text
         if not (match := self.id_pattern.search(text)) or not (found := match[match.lastindex or 0]):
             return None
-        try:
-            return unquote(found, errors="strict")
-        except UnicodeDecodeError:
-            return found
+        return decoded_id(found)
 
 
-def look_up(record: Any, field: str) -> Any:
-    """The value of a field, or None. Dots lead into objects and arrays, unless they are part of a name."""
-    if isinstance(record, dict) and (field in record or "." not in field):
-        return record.get(field)
-    first, _, rest = field.partition(".")
-    if isinstance(record, dict):
-        record = record.get(first)
-    elif isinstance(record, list) and first.isdecimal() and int(first) < len(record):
-        record = record[int(first)]
-    else:
-        return None
-    return look_up(record, rest) if rest else record
+def decoded_id(found: str) -> str:
+    try:
+        return unquote(found, errors="strict")
+    except UnicodeDecodeError:
+        return found
+
+
+def clean_id(text: str) -> str:
+    """Spaces around an ID, or an accent that is stored apart from its letter as macOS does, make no other video."""
+    return unicodedata.normalize("NFC", text.strip())
 
 
 def as_text(value: object) -> str:

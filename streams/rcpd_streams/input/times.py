@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from rcpd.tracking.packing import int64_array
 
+UNUSABLE = -1  # in place of a time or a count
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 END_OF_TIME_MS = (datetime(9999, 1, 1, tzinfo=UTC) - _EPOCH) // _MILLISECOND

@@ -6,12 +6,20 @@ from contextlib import suppress
 import numpy as np
 import orjson
 from confluent_kafka import KafkaError, KafkaException, Message, Producer
+from numpy.typing import NDArray
 
 from rcpd.tracking.views import Views
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.kafka.cluster import Cluster
 
 _ANY_PARTITION = -1
+
+
+def spelled_counts(counts: NDArray[np.float64]) -> list[float | None]:
+    """As a message has them: whole where they can be, and null for no reading."""
+    if np.array_equal(whole := counts.astype(np.int64), counts):
+        return list(whole.tolist())
+    return [None if count < 0 else count if count % 1 else int(count) for count in counts.tolist()]
 
 
 class ViewSender:
@@ -35,7 +43,7 @@ class ViewSender:
         # As text, because a small number of milliseconds would pass for seconds.
         moments, places = np.unique(views.times_ms, return_inverse=True)
         times = np.datetime_as_string(moments.astype("datetime64[ms]"), timezone="UTC").astype(object)[places]
-        for row in zip(views.video_ids, times.tolist(), *views.counts.T.astype(np.int64).tolist(), strict=True):
+        for row in zip(views.video_ids, times.tolist(), *map(spelled_counts, views.counts.T), strict=True):
             self._queue(row[0], orjson.dumps(dict(zip(self._fields, row, strict=True))), partition)
         self._poll(0)
 

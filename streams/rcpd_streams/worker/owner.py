@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import asdict
 
 import orjson
 from faust.types import TP
@@ -14,11 +15,12 @@ from rcpd_streams.output.dead_letters import DeadLetter
 from rcpd_streams.output.demand import to_record
 from rcpd_streams.worker.faust_patches.feed import Feed
 from rcpd_streams.worker.intake import Intake
+from rcpd_streams.worker.offset_note import OffsetNote
 from rcpd_streams.worker.repartition.exchange import Exchange
 from rcpd_streams.worker.reporting.metrics import Metrics, Work
 from rcpd_streams.worker.reporting.rejection_log import RejectionLog
 from rcpd_streams.worker.reporting.rejection_share import RejectionShare
-from rcpd_streams.worker.reporting.status import OVERDUE_SECONDS, PartitionStatus, closed_note
+from rcpd_streams.worker.reporting.status import OVERDUE_SECONDS, PartitionStatus
 from rcpd_streams.worker.storage.local_copy import LocalCopy
 from rcpd_streams.worker.storage.recovery import Recovered
 from rcpd_streams.worker.storage.rows import HEAD_KEY, Head, to_row
@@ -59,10 +61,10 @@ class Owner:
         self._writer = writer
         self._metrics = metrics
         self._carry_on = carry_on
-        self.tracker, self._blocks, self.next_offset, saved_exchange = state
+        self.tracker, self._blocks, self.next_offset, choice, saved_exchange = state
         self._exchange = Exchange(topics, partition, saved_exchange, self.tracker) if topics.exchange_id else None
         self._gate = (self._exchange.scatter if self._exchange else self.tracker).gate
-        self._intake = Intake(topics, partition, writer.max_dead_letter_bytes, carry_on)
+        self._intake = Intake(topics, partition, choice, writer.max_dead_letter_bytes, carry_on)
         self._ends: dict[TP, int] = {}
         self._work = Work()
         self._dead_letters: list[DeadLetter] = []
@@ -85,7 +87,7 @@ class Owner:
             caught_up_at = self._read_input()
             if exchange:
                 self._read_parcels(exchange, 0)
-        self._feed.notes[self._input] = closed_note(self._gate.closed_before * self._config.settings.interval_ms)
+        self._note_offset()
         if self._carry_on() and (self._is_due() or (caught_up_at and self._has_news())):
             self.checkpoint()
         if caught_up_at:
@@ -108,6 +110,7 @@ class Owner:
         self._metrics.count_checkpoint(self._work, time.monotonic() - started)
         self._work, self._dead_letters, self._dead_letter_bytes = Work(), [], 0
         self._saved_offsets = self._offsets()
+        self._note_offset()
         self._feed.committed.update(self._saved_offsets)
         # 5. Bring the local copy level with the changelog.
         self._copy.write(((key.encode(), to_row(block)) for key, block in rows.items()), self._writer.changelog_end)
@@ -123,8 +126,8 @@ class Owner:
     def status(self) -> PartitionStatus:
         """Any thread may call this."""
         lags = [max(self._ends[tp] - offset, 0) for tp, offset in self._saved_offsets.items() if tp in self._ends]
-        clock_ms, split = self._gate.time_ms(), self._intake.key_check.warnings()
-        warnings = [*split, *self._rejection_share.warnings]
+        clock_ms, split = self._gate.time_ms(), self._intake.key_check.warnings.current()
+        warnings = [*split, *self._intake.option_check.warnings.current(), *self._rejection_share.warnings]
         if (uncommitted := self._writer.open_seconds()) > OVERDUE_SECONDS:
             cure = "check the brokers, the topics' in-sync replicas and any produce quota"
             warnings.append(f"a checkpoint has not committed for {uncommitted:.0f} s, so nothing is published: {cure}")
@@ -236,14 +239,24 @@ class Owner:
     def _send_rows(self) -> dict[str, Block]:
         rows, summary = self._blocks.take_changed()
         exchange = self._exchange.save() if self._exchange else None
-        topics, settings = self._topics, self._config.identity()
         head = Head(
-            topics.input_id, self.next_offset, settings, summary, exchange, topics.demand_id, topics.routes.homes
+            input_id=self._topics.input_id,
+            next_offset=self.next_offset,
+            settings=self._config.identity(),
+            tracker=summary,
+            exchange=exchange,
+            demand_id=self._topics.demand_id,
+            homes=self._topics.routes.homes,
+            choice=asdict(self._intake.choice),
         )
         rows[HEAD_KEY] = head.to_block()
         for key, block in rows.items():
             self._writer.send_row(key, block)
         return rows
+
+    def _note_offset(self) -> None:
+        closed_ms = max(self._gate.closed_before * self._config.settings.interval_ms, 0)
+        self._feed.notes[self._input] = OffsetNote(closed_ms, self._intake.choice.verbatim_ids).to_text()
 
     def _verify_topics(self) -> None:
         self._topics.verify()

@@ -1,27 +1,63 @@
-"""Warnings of options that give no results."""
+"""Warnings of options that give no results, or wrong ones."""
 
+import orjson
 import pytest
 
-from benchmarks.harness.traffic import MINUTE_MS, as_views
+from benchmarks.harness.traffic import MINUTE_MS, START_MS
 from rcpd import Adaptive
 from rcpd.tracking.settings import Settings
-from rcpd.tracking.views import join_views
+from rcpd_streams.input.dialect import Condition, Dialect
+from rcpd_streams.input.messages.choice import Choice
+from rcpd_streams.input.messages.views import ViewDecoder
 from rcpd_streams.worker.reporting.option_check import OptionCheck
+from tests.support.messages import Record
 
 
-def test_a_filter_that_leaves_everything_out_is_warned_of_once(caplog):
-    check, nothing = OptionCheck(0, Settings(MINUTE_MS, Adaptive())), join_views([], 1)
-    for views in (nothing, as_views([("a", 0, 1)]), nothing):
-        check.check(views, filtered=9000)
-    assert caplog.messages == []
-    for _ in range(3):
-        check.check(nothing, filtered=9000)
-    assert caplog.messages == ["partition 0: 18000 messages in a row were left out: check --where and --id-pattern"]
+def warnings_after(*batches, choice=None, **options):
+    dialect = Dialect(**options)
+    decoder = ViewDecoder(dialect, choice=choice)
+    check = OptionCheck(0, Settings(MINUTE_MS, Adaptive(), running_totals=dialect.running_totals), dialect, decoder)
+    for batch in batches:
+        decoded = decoder.decode([Record(orjson.dumps(message)) for message in batch])
+        check.check(decoded, len(batch) - len(decoded.places))
+    return " ".join(check.warnings.current())
 
 
-@pytest.mark.parametrize(("minutes", "warnings"), [([0, 1, 90, 200, 201, 300], 0), (range(0, 14_400, 1440), 1)])
-def test_polls_far_rarer_than_the_interval_are_warned_of(caplog, minutes, warnings):
-    check = OptionCheck(0, Settings(MINUTE_MS, Adaptive(), running_totals=True))
-    for minute in minutes:
-        check.check(as_views([(video, minute * MINUTE_MS, 1) for video in "ab"]), filtered=0)
-    assert caplog.text.count("set --interval") == warnings
+def counts(minutes):
+    return [[{"video_id": v, "timestamp": START_MS + at * MINUTE_MS, "views": 9} for v in "ab"] for at in minutes]
+
+
+def test_a_filter_that_leaves_everything_out_is_warned_of_once_and_until_a_view_passes(caplog):
+    only_plays, others = {"conditions": (Condition.parse("event=play"),)}, [{}] * 6000
+    assert warnings_after(others, [{"event": "play"}], others, **only_plays) == ""
+    assert "12000 messages in a row were left out" in warnings_after(others, others, others, **only_plays)
+    assert len(caplog.messages) == 1
+    assert warnings_after(others, others, [{"event": "play"}], **only_plays) == ""
+
+
+@pytest.mark.parametrize(
+    ("minutes", "totals", "warns"),
+    [
+        (range(0, 50, 5), False, True),
+        (range(10), False, False),
+        ([0, 7, 30, 33, 90], False, False),
+        (range(0, 14_400, 1440), True, True),
+        (range(0, 50, 5), True, False),
+    ],
+)
+def test_counts_far_rarer_than_the_interval_are_warned_of(minutes, totals, warns):
+    assert ("set --interval" in warnings_after(*counts(minutes), running_totals=totals)) == warns
+
+
+@pytest.mark.parametrize(("videos", "warns"), [(1000, True), (500, False)])
+def test_ids_that_never_repeat_are_warned_of(videos, warns):
+    events = [{"video_id": number % videos, "timestamp": START_MS + 1000 * number} for number in range(1000)]
+    assert ("IDs of events or users" in warnings_after(events)) == warns
+
+
+def test_fields_that_an_app_did_not_begin_with_are_named():
+    envelope = {"payload": {"after": {"video_id": "a", "ts": START_MS}}}
+    warning = warnings_after([envelope], choice=Choice.of_format_1())
+    assert "--id-field 'payload.after.video_id' --time-field 'payload.after.ts'" in warning
+    assert "--count-field 'hits'" in warnings_after([{"hits": 7}] * 100)
+    assert warnings_after([envelope] * 200) == ""

@@ -34,9 +34,9 @@ class Series:
         self.forgotten.restore(state)
 
     def advance(
-        self, counts: NDArray[np.float64], interval: int, video_ids: list[str], fed: NDArray[np.bool_] | None = None
+        self, counts: NDArray[np.float64], interval: int, video_ids: list[str], fed: NDArray[np.bool_]
     ) -> tuple[Alarms, NDArray[np.int64]]:
-        """Feed one interval's (slots, dimensions) counts, to all or to those that are `fed`.
+        """Feed one interval's (slots, dimensions) counts, to those that are `fed`.
 
         Returns the alarms, and the slots that were forgotten.
         """
@@ -46,7 +46,7 @@ class Series:
         self._start(np.flatnonzero(viewed & (self.last_viewed == 0)), video_ids)
         self.last_viewed[viewed] = self.steps
         running = self.last_viewed > 0
-        alarms = self._settings.engine.advance(self.rows, counts, running if fed is None else running & fed, interval)
+        alarms = self._settings.engine.advance(self.rows, counts, running & fed, interval)
         expired = np.flatnonzero(running & (self.last_viewed <= self.steps - self._settings.forget_after))
         if len(expired):
             self.clear(expired)

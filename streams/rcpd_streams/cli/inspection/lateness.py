@@ -11,14 +11,16 @@ from rcpd_streams.input.files.table import ViewTable
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.groups import groups_reading
 from rcpd_streams.kafka.offsets import GroupOffsets
-from rcpd_streams.worker.reporting.status import CLIENT_ID_PREFIX, closed_before_ms
+from rcpd_streams.worker.offset_note import OffsetNote
+from rcpd_streams.worker.reporting.status import CLIENT_ID_PREFIX
 
 
 def warn_of_late_rows(cluster: Cluster, topic: str, partitions: int, table: ViewTable) -> None:
     with suppress(UserError):  # a producer need not be allowed to see groups
         for app_id in groups_reading(cluster, topic, CLIENT_ID_PREFIX):
             with closing(GroupOffsets(cluster, app_id)) as offsets:
-                closed_ms = list(map(closed_before_ms, offsets.notes(topic, range(partitions))))
+                notes = offsets.notes(topic, range(partitions))
+            closed_ms = [OffsetNote.from_text(text).closed_before_ms for text in notes]
             if late := _count_late(table, closed_ms):
                 note(
                     f"warning: app {app_id} has closed the intervals before {format_time(max(closed_ms))}, so "

@@ -64,7 +64,7 @@ def _columns(text: str) -> tuple[str, ...]:
 
 _OPTIONS = [
     click.option("--id-field", metavar="NAME", help="Holds the video's ID. Dots lead into nested fields."),
-    click.option("--time-field", metavar="NAME", help="Holds the time."),
+    click.option("--time-field", metavar="NAME", help="Holds the time. DATE+HOUR joins two fields."),
     click.option("--count-field", metavar="NAME", help="Holds the number of views."),
     click.option(
         "--metric", "metrics", multiple=True, metavar="NAME", help="A count beside views, such as shares. Repeatable."
@@ -103,7 +103,8 @@ def dialect_options(function: Callable[..., Any]) -> Callable[..., Any]:
     def with_dialect(**rest: Any) -> Any:
         given = {field.name: value for field in fields(Dialect) if (value := rest.pop(field.name)) is not None}
         dialect = Dialect(**given)
-        if dialect.columns and (unknown := [name for name in dialect.named_fields() if name not in dialect.columns]):
+        unknown = [name for name in dialect.named_fields() if name.partition(".cmcd.")[0] not in dialect.columns]
+        if dialect.columns and unknown:
             raise click.UsageError(f"--columns does not name the field {unknown[0]}")
         return function(dialect=dialect, **rest)
 

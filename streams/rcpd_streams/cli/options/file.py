@@ -15,9 +15,10 @@ from rcpd_streams.common.terminal import note, plural
 from rcpd_streams.common.wall_clock import now_ms
 from rcpd_streams.input.dialect import Dialect
 from rcpd_streams.input.files.bad_rows import BadRows
-from rcpd_streams.input.files.periods import period_ms, polling_period_ms
+from rcpd_streams.input.files.periods import MONTH_MS, by_month, on_grid, period_ms, poll_ms, polling_period_ms
+from rcpd_streams.input.files.shape import signs_of_misreading
 from rcpd_streams.input.files.spelling import LAYOUTS, STANDARD_INPUT, Spelling
-from rcpd_streams.input.files.table import ViewTable
+from rcpd_streams.input.files.table import ViewTable, merged
 from rcpd_streams.input.files.totals import looks_like_totals, spread
 from rcpd_streams.input.times import END_OF_TIME_MS
 
@@ -40,7 +41,7 @@ file_interval_option = click.option(
 
 @dataclass(frozen=True)
 class Source:
-    path: str
+    paths: tuple[str, ...]
     dialect: Dialect
     spelling: Spelling
     strict: bool
@@ -48,64 +49,94 @@ class Source:
 
     @property
     def name(self) -> str:
-        return "standard input" if self.path == STANDARD_INPUT else self.path
+        first = "standard input" if self.paths[0] == STANDARD_INPUT else self.paths[0]
+        return first if len(self.paths) == 1 else f"{first} and {len(self.paths) - 1:,} more"
 
     def read(self, allow_future: bool = False) -> ViewTable:
         """The rows as they stand: totals are not yet spread, nor samples scaled."""
-        from rcpd_streams.input.files.reader import read_views
+        from rcpd_streams.input.files.gathering import read_all
 
         latest_ms = END_OF_TIME_MS if allow_future else now_ms() + Settings.max_ahead_ms
-        try:
-            table, bad_rows, notes = read_views(self.path, self.dialect, self.spelling, latest_ms)
-        except UserError as error:
-            raise UserError(f"{self.name}: {error}") from None
+        readings, said = read_all(self.paths, self.dialect, self.spelling, latest_ms), set()
+        for name, reading in readings:
+            for line in (
+                *(each for each in reading.notes if each not in said),
+                *reading.bad_rows.first(self.shown_bad_rows),
+            ):
+                note(f"{name}: {line}")
+            said.update(reading.notes)
+            if reading.bad_rows:
+                self._sum_up(name, reading.bad_rows, int((reading.table.counts[:, 0] >= 0).sum()))
+        table = merged([reading.table for _, reading in readings])
         if not self.dialect.running_totals and looks_like_totals(table):
-            notes.append("warning: the counts hardly ever fall; if they are totals so far, add --running-totals")
-        for line in (*notes, *bad_rows.first(self.shown_bad_rows)):
-            note(f"{self.name}: {line}")
-        if bad_rows:
-            self._sum_up(bad_rows, len(table))
+            note(f"{self.name}: warning: the counts hardly ever fall; if they are totals so far, add --running-totals")
+        if len(readings) > 1 and all(reading.has_counts for _, reading in readings):
+            self._warn_of_overlap(table, [reading.table for _, reading in readings])
         return table
 
-    def choose_interval(self, table: ViewTable, given_ms: int | None) -> int:
-        if self.dialect.running_totals:
-            found_ms, reason = polling_period_ms(table), "about the time between readings"
-        elif (found_ms := period_ms(table)) >= DEFAULT_INTERVAL_MS:
-            reason = "the step between the file's times"
-        else:
-            reason = "the default"
+    def in_intervals(self, table: ViewTable, given_ms: int | None) -> tuple[ViewTable, int]:
+        """The table and its interval. Where that is not given, months and polls are moved into their intervals."""
+        aligned, found_ms, reason = self._cadence(table)
         if given_ms is None:
-            chosen_ms = max(found_ms, DEFAULT_INTERVAL_MS)
-            note(f"{self.name}: intervals of {spell_duration(chosen_ms)}, {reason}; --interval sets another")
-            return chosen_ms
-        # Daily counts in one-minute intervals are the commonest mistake, and give nonsense.
-        if self.dialect.running_totals:
+            table, given_ms = aligned, max(found_ms, DEFAULT_INTERVAL_MS)
+            length = "a month" if given_ms == MONTH_MS else spell_duration(given_ms)
+            note(f"{self.name}: intervals of {length}, {reason}; --interval sets another")
+        elif self.dialect.running_totals:
             if found_ms > _MOST_INTERVALS_IN_A_POLL * given_ms:
                 note(f"warning: readings are far rarer than intervals; try --interval {spell_duration(found_ms)}")
-        elif found_ms > given_ms:
-            advice = f"so most intervals are empty; you may want --interval {spell_duration(found_ms)}"
-            note(f"warning: the file's times are whole steps of {spell_duration(found_ms)} apart, {advice}")
-        return given_ms
+        elif found_ms > given_ms:  # daily counts in one-minute intervals are the commonest mistake, and give nonsense
+            step = "a month" if found_ms == MONTH_MS else spell_duration(found_ms)
+            advice = "leave --interval out" if aligned is not table else f"you may want --interval {step}"
+            note(f"warning: the file's times are whole steps of {step} apart, so most intervals are empty; {advice}")
+        for sign in signs_of_misreading(table, given_ms):
+            note(f"{self.name}: warning: {sign}")
+        return table, given_ms
 
     def as_counts(self, table: ViewTable, interval_ms: int) -> ViewTable:
         """The views that the rows stand for."""
         return (spread(table, interval_ms) if self.dialect.running_totals else table).scaled(self.dialect.sample_rate)
 
-    def _sum_up(self, bad_rows: BadRows, good_rows: int) -> None:
+    def _cadence(self, table: ViewTable) -> tuple[ViewTable, int, str]:
+        if self.dialect.running_totals:
+            return table, polling_period_ms(table), "about the time between readings"
+        if months := by_month(table):
+            return months, MONTH_MS, "all of the mean length, so that their times are within days of the calendar's"
+        if (step_ms := period_ms(table)) >= DEFAULT_INTERVAL_MS and not (table.times_ms % DEFAULT_INTERVAL_MS).std():
+            return table, step_ms, "the step between the file's times"
+        if (table.counts > 1).any() and (polled_ms := poll_ms(table)):
+            return on_grid(table, polled_ms), polled_ms, "about the time between a video's rows"
+        return table, step_ms, "the step between the file's times" if step_ms >= DEFAULT_INTERVAL_MS else "the default"
+
+    def _warn_of_overlap(self, whole: ViewTable, parts: list[ViewTable]) -> None:
+        def repeats(table: ViewTable) -> int:
+            return int((table.steps_ms() == 0).sum())
+
+        if shared := repeats(whole) - sum(map(repeats, parts)):
+            note(f"warning: {plural(shared, 'count')} of the same video and time are in two files, and were added up")
+
+    def _sum_up(self, name: str, bad_rows: BadRows, good_rows: int) -> None:
         share = f"{len(bad_rows):,} of {plural(len(bad_rows) + good_rows, 'row')}"
         if len(bad_rows) > self.shown_bad_rows:
             for problem, count in bad_rows.by_problem():
-                note(f"{self.name}: {plural(count, 'row')} in all: {problem}")
+                note(f"{name}: {plural(count, 'row')} in all: {problem}")
             share += " (--show-bad-rows lists more)"
         if self.strict:
-            raise UserError(f"{self.name}: --strict, and could not use {share}")
-        note(f"{self.name}: skipped {share}")
+            raise UserError(f"{name}: --strict, and could not use {share}")
+        note(f"{name}: skipped {share}")
+        if len(bad_rows) > good_rows:
+            note(f"{name}: warning: most rows were skipped, so the file is probably misread and the result wrong")
 
 
 def file_options(required: bool = True) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Adds FILE and the options for reading it, and passes them on with `dialect` as one argument, `source`."""
     options = [
-        click.argument("file", type=click.Path(exists=True, dir_okay=False, allow_dash=True), required=required),
+        click.argument(
+            "files",
+            metavar="FILE..." if required else "[FILE]...",
+            nargs=-1,
+            type=click.Path(exists=True, allow_dash=True),
+            required=required,
+        ),
         click.option("--encoding", callback=_check_encoding, help="Such as cp1252.  [default: UTF-8, or as marked]"),
         click.option("--decimal-mark", type=click.Choice([".", ","]), help="The other mark then groups thousands."),
         click.option("--layout", type=click.Choice(LAYOUTS), help="The table's shape.  [default: as found]"),
@@ -116,11 +147,13 @@ def file_options(required: bool = True) -> Callable[[Callable[..., Any]], Callab
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(function)
-        def with_source(*, file: str | None, dialect: Dialect, strict: bool, show_bad_rows: int, **rest: Any) -> Any:
+        def with_source(
+            *, files: tuple[str, ...], dialect: Dialect, strict: bool, show_bad_rows: int, **rest: Any
+        ) -> Any:
             spelling = Spelling(**{field.name: rest.pop(field.name) for field in fields(Spelling)})
-            if file is None and dialect != Dialect():
+            if not files and dialect != Dialect():
                 raise click.UsageError("--metric and the other options for reading views need a FILE")
-            source = None if file is None else Source(file, dialect, spelling, strict, show_bad_rows)
+            source = Source(files, dialect, spelling, strict, show_bad_rows) if files else None
             return function(source=source, **rest)
 
         return with_options(with_source, options)

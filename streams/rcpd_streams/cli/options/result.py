@@ -1,6 +1,5 @@
 """The options that say how results are shown."""
 
-import unicodedata
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import click
 
 from rcpd_streams.common.errors import UserError
+from rcpd_streams.input.dialect import clean_id
 from rcpd_streams.input.files.table import ViewTable
 from rcpd_streams.output.records import FORMATS
 
@@ -35,7 +35,7 @@ def plot_option(what: str) -> Callable[[Any], Any]:
 
 def chosen_videos(table: ViewTable, videos: Sequence[str]) -> list[str]:
     """Those named with --video, or else all."""
-    chosen = list(dict.fromkeys(unicodedata.normalize("NFC", video) for video in videos))
+    chosen = list(dict.fromkeys(map(clean_id, videos)))
     if unknown := chosen and set(chosen).difference(table.video_ids):
         raise UserError(f"the file has no video {min(unknown)!r}; its IDs look like {table.video_ids[0]!r}")
     return chosen or sorted(table.video_ids)

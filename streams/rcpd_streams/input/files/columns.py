@@ -1,17 +1,23 @@
 """What each file format is read into: the wanted columns, still as text."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.files.bad_rows import BadRows
+from rcpd_streams.input.times import UNUSABLE
 
-UNUSABLE = -1  # in place of a time or a count
 HEAD_LINES = 50  # searched for the header
+_Numbers = TypeVar("_Numbers", NDArray[np.int64], NDArray[np.float64])
+
+
+class NoRowsError(UserError):
+    """One file of several may have none."""
 
 
 class Header(NamedTuple):
@@ -22,6 +28,9 @@ class Header(NamedTuple):
     below: list[list[str]]  # the next few rows
     separator: str = ""
     unconfirmed: int = 0  # so many of the last names are not in the first rows, but may be in later ones
+
+    def sample(self, place: int) -> list[str]:
+        return [row[place] if place < len(row) else "" for row in self.below]
 
     def confirmed_names(self) -> list[str]:
         return self.names[: len(self.names) - self.unconfirmed]
@@ -75,11 +84,15 @@ def distinct(cells: pa.ChunkedArray) -> tuple[list[str], NDArray[np.int32]]:
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
 
-def fill_in(
-    values: NDArray[np.int64], cells: pa.ChunkedArray, parse: Callable[[list[str]], list[int]]
-) -> NDArray[np.int64]:
+def mapped(cells: pa.ChunkedArray, change: Callable[[str], str | None]) -> pa.ChunkedArray:
+    """Called once for each different text."""
+    texts, places = distinct(cells)
+    return pa.chunked_array([list(map(change, texts))], pa.string()).take(places)
+
+
+def fill_in(values: _Numbers, cells: pa.ChunkedArray, parse: Callable[[list[str]], Sequence[float]]) -> _Numbers:
     """Give the cells that bulk parsing left unusable a closer look, once for each different text."""
     if (left := values == UNUSABLE).any():
         texts, places = distinct(cells.filter(left))
-        values[left] = np.array(parse(texts), np.int64)[places]
+        values[left] = np.array(parse(texts), values.dtype)[places]
     return values

@@ -1,28 +1,32 @@
 """Finds a file's header, and what each of its columns is for."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from rcpd_streams.common.errors import UserError
+from rcpd_streams.input.dates import go_with_dates, look_like_times, with_clock
 from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS, Dialect
 from rcpd_streams.input.files.columns import Header
-from rcpd_streams.input.files.names import (
-    USUAL_COUNTS,
+from rcpd_streams.input.files.spelling import LONG, TIME_COLUMNS, VIDEO_COLUMNS
+from rcpd_streams.input.names import (
+    USUAL_CLOCKS,
     USUAL_IDS,
     USUAL_TIMES,
     USUAL_URLS,
-    Usual,
-    first_usual,
+    best_count,
+    best_named,
     labels_totals,
     places_of,
+    sounds_like_count,
+    sounds_like_id,
 )
-from rcpd_streams.input.files.spelling import LONG, TIME_COLUMNS, VIDEO_COLUMNS
 
 _DATE = re.compile(
     r"(\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}|[A-Za-z]{3,9} \d\d?, \d{4})([ T:,].*)?"
     r"|(19|20)\d{6}(\d\d){0,3}|[345]\d{4}"  # compact, or a spreadsheet's day number
 )
+_ROWS_THAT_TELL = 5
 _COUNT_OR_NOTHING = re.compile(r"[\d\s.,'eE+]*|NaN|nan|NA|N/A|n/a|null|-")
 
 
@@ -34,15 +38,21 @@ class Layout(NamedTuple):
     video: int | None
     time: int | None
     counts: list[int]  # in a long table at most one
+    clock: int | None = None  # the time of day, where `time` has only the day
+    maybe_counts: Sequence[int] = ()  # numbers under other names, which the table's shape must decide on
 
     def explain(self) -> str | None:
         """What was chosen, unless that goes without saying."""
         names = self.header.names
+        if self.kind == VIDEO_COLUMNS and len(self.counts) == 1:
+            return f"no column names a video, so this is one series, called {names[self.counts[0]]!r}"
         if self.kind != LONG:
             row, column = ("video", "time") if self.kind == TIME_COLUMNS else ("time", "video")
             span = f"{names[self.counts[0]]!r} to {names[self.counts[-1]]!r}"
             return f"read as a wide table, with a row for each {row} and a column for each {column}, {span}"
         chosen = [names[place] for place in (self.video, self.time, *self.counts) if place is not None]
+        if self.clock is not None:
+            chosen[1] += f"+{names[self.clock]}"
         if chosen == [VIDEO_ID, TIMESTAMP, VIEWS]:
             return None
         count = f"counts from {chosen[2]!r}" if self.counts else "each row is one view (--count-field names a count)"
@@ -52,10 +62,10 @@ class Layout(NamedTuple):
 class _Role(NamedTuple):
     option: str
     given: str | None
-    usual: Usual
+    guess: Callable[[Header], list[int]]
 
     def places(self, header: Header) -> list[int]:
-        return _exact_or_alike(header, self.given) if self.given else first_usual(header.names, self.usual)
+        return _exact_or_alike(header, self.given) if self.given else self.guess(header)
 
     def place(self, header: Header) -> int | None:
         if self.given:
@@ -82,8 +92,9 @@ def find_layout(headers: Sequence[Header], dialect: Dialect, kind: str | None) -
             f"every cell of a wide table holds views, so --layout {kind} takes no --count-field or --metric"
         )
     # A long table's header is known by its names on any line. A wide one's is the first that fits.
-    for kinds in [[kind]] if kind else [[LONG], [TIME_COLUMNS, VIDEO_COLUMNS] * can_be_wide]:
-        if layout := next(filter(None, (attempts[each](header) for header in headers for each in kinds)), None):
+    wide = [finder.time_columns, finder.video_columns] * can_be_wide
+    for tries in [[attempts[kind]]] if kind else [[finder.long], wide, [finder.long_by_shape]]:
+        if layout := next(filter(None, (attempt(header) for header in headers for attempt in tries)), None):
             return layout
     raise UserError(finder.explain_failure(headers, kind))
 
@@ -93,15 +104,67 @@ class _Finder:
         self._insist = insist
         self._dialect = dialect
         usual_ids = [*USUAL_URLS, *USUAL_IDS] if dialect.id_pattern else USUAL_IDS
-        self._video = _Role("--id-field", dialect.id_field, usual_ids)
-        self._time = _Role("--time-field", dialect.time_field, USUAL_TIMES)
-        self._count = _Role("--count-field", dialect.count_field, USUAL_COUNTS)
+        self._video = _Role("--id-field", dialect.id_field, lambda header: best_named(header.names, usual_ids))
+        self._time = _Role("--time-field", next(iter(dialect.time_fields()), None), self._usual_times)
+        self._count = _Role("--count-field", dialect.count_field, lambda each: best_count(each.names, self._id(each)))
 
     def long(self, header: Header) -> Layout | None:
         if not (self._video.places(header) and self._time.places(header)):
             return None
+        return self._long(header, self._video.place(header) or 0, self._time.place(header) or 0)
+
+    def long_by_shape(self, header: Header) -> Layout | None:
+        """For headers in another language: the dates come first, and only one column has texts with no spaces."""
+        rows = [row for row in header.below if len(row) == len(header.names)]
+        if len(rows) < _ROWS_THAT_TELL or self._time.places(header) or not all(header.names):
+            return None
+        if look_like_times(header.names[:1]) or not look_like_times(header.sample(0)) or self._time.given:
+            return None
+        videos = self._video.places(header) or [
+            place
+            for place in range(1, len(header.names))
+            if _holds_words(header, place) and not look_like_times(texts := header.sample(place))
+            if not self._video.given and not any(" " in text or ":" in text for text in texts)
+        ]
+        return self._long(header, videos[0], 0) if len(videos) == 1 else None
+
+    def _long(self, header: Header, video: int, time: int) -> Layout:
         counts = [] if (count := self._count.place(header)) is None else [count]
-        return Layout(LONG, header, self._video.place(header), self._time.place(header), counts)
+        clock = self._clock(header, time)
+        taken = {
+            video,
+            time,
+            clock,
+            *(place for name in self._dialect.metrics for place in places_of(header.names, name)),
+        }
+        is_open = not counts or header.names[counts[0]] not in header.confirmed_names()
+        numbers = [
+            place
+            for place, name in enumerate(header.names if is_open and not self._dialect.count_field else ())
+            if name and place not in taken and not sounds_like_id(name) and _holds_numbers(header, place)
+            # A request log has many numbers, and is long.
+            if sounds_like_count(name) or not self._dialect.id_pattern
+        ]
+        return Layout(LONG, header, video, time, counts, clock, numbers)
+
+    def _id(self, header: Header) -> str:
+        return next((header.names[place] for place in self._video.places(header)), "")
+
+    def _usual_times(self, header: Header) -> list[int]:
+        """A duration or an hour's number may have a usual name too."""
+
+        def fits(place: int) -> bool:
+            return look_like_times(header.sample(place), self._dialect.time_format)
+
+        names, beside = header.names, self._id(header)
+        return best_named(names, USUAL_TIMES, beside, fits) or best_named(names, USUAL_TIMES, beside)
+
+    def _clock(self, header: Header, time: int) -> int | None:
+        if self._dialect.time_field:
+            return next((place_of(header, name) for name in self._dialect.time_fields()[1:]), None)
+        days = header.sample(time)
+        found = best_named(header.names, USUAL_CLOCKS, fits=lambda place: go_with_dates(days, header.sample(place)))
+        return found[0] if found else None
 
     def time_columns(self, header: Header) -> Layout | None:
         times = [place for place, name in enumerate(header.names) if place and self._looks_like_time(name)]
@@ -112,20 +175,23 @@ class _Finder:
 
     def video_columns(self, header: Header) -> Layout | None:
         time = (self._time.places(header) or [0])[0]
-        videos = [place for place, name in enumerate(header.names) if name and place != time]
+        clock = self._clock(header, time) if self._time.places(header) else None
+        videos = [place for place, name in enumerate(header.confirmed_names()) if name and place not in (time, clock)]
         while videos and _holds_words(header, videos[-1]):  # remarks
             videos.pop()
         if not videos or _DATE.fullmatch(header.names[time]) or not self._has_counts(header, videos):
             return None
         if not self._insist:
             times = [row[time] for row in header.below if len(row) > time and not labels_totals(row[time])]
+            times = times if clock is None else list(map(with_clock, header.sample(time), header.sample(clock)))
             dated = self._time.places(header) or (times and all(map(_DATE.fullmatch, times)))
-            has_count = self._count.places(header)
+            has_count = len(videos) > 1 and self._count.places(header)
+            dated = dated and not any(sounds_like_id(header.names[place]) for place in videos)
             dated = dated and not any(_holds_words(header, place) for place in videos)
             # Otherwise it is more likely a long table whose IDs are missing, or numbers.
             if not dated or len(set(times)) < len(times) or has_count or self._video.given:
                 return None
-        return Layout(VIDEO_COLUMNS, header, None, self._time.place(header) or 0, videos)
+        return Layout(VIDEO_COLUMNS, header, None, self._time.place(header) or 0, videos, clock)
 
     def explain_failure(self, headers: Sequence[Header], kind: str | None) -> str:
         if not headers:
@@ -158,6 +224,11 @@ class _Finder:
             return False
         cells = [row[place] for row in header.below for place in places if place < len(row)]
         return sum(bool(_COUNT_OR_NOTHING.fullmatch(cell)) for cell in cells) >= 0.8 * len(cells)
+
+
+def _holds_numbers(header: Header, place: int) -> bool:
+    cells = list(filter(None, header.sample(place)))
+    return any(any(map(str.isdigit, cell)) for cell in cells) and not _holds_words(header, place)
 
 
 def _holds_words(header: Header, place: int) -> bool:

@@ -1,117 +1,174 @@
 """Reads a file of views, and accounts for each row that it can't use."""
 
-import unicodedata
+import io
 from concurrent.futures import ThreadPoolExecutor
 from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rcpd.tracking.views import MAX_COUNT, MAX_ID_BYTES
+from rcpd.tracking.views import MAX_COUNT, MAX_ID_BYTES, NO_READING
 from rcpd_streams.common.errors import UserError
-from rcpd_streams.input.dialect import Dialect
+from rcpd_streams.input.dates import LEAST_LIKELY_MS
+from rcpd_streams.input.dialect import Dialect, clean_id
 from rcpd_streams.input.files.bad_rows import BadRows
 from rcpd_streams.input.files.cells.counts import parse_counts
 from rcpd_streams.input.files.cells.times import parse_times
-from rcpd_streams.input.files.columns import UNUSABLE, distinct
+from rcpd_streams.input.files.columns import NoRowsError, distinct, mapped
 from rcpd_streams.input.files.formats.opening import open_sheet
 from rcpd_streams.input.files.layout import find_layout
-from rcpd_streams.input.files.names import labels_totals
 from rcpd_streams.input.files.rows import Column, Rows, read_rows, report_left_out
-from rcpd_streams.input.files.spelling import Spelling
+from rcpd_streams.input.files.shape import choose_count
+from rcpd_streams.input.files.spelling import VIDEO_COLUMNS, Spelling
 from rcpd_streams.input.files.table import ViewTable
-from rcpd_streams.input.times import END_OF_TIME_MS
+from rcpd_streams.input.names import CMCD_ID, labels_totals, places_of
+from rcpd_streams.input.times import END_OF_TIME_MS, UNUSABLE
+
+_NO_COUNT = f"is not a number from 0 to {MAX_COUNT:,}"
+_PARTS_OF_A_DATE = ("minute", "hour", "day", "week", "month")
 
 
 class Reading(NamedTuple):
     table: ViewTable
     bad_rows: BadRows
     notes: list[str]  # what the user should know about how it was read
+    has_counts: bool
+    is_one_series: bool  # no column names a video
 
 
 def read_views(
-    path: str, dialect: Dialect | None = None, spelling: Spelling | None = None, latest_ms: int = END_OF_TIME_MS
+    stream: io.BufferedReader, dialect: Dialect, spelling: Spelling, latest_ms: int = END_OF_TIME_MS
 ) -> Reading:
     """Raises UserError where the file is ambiguous or has no usable row. Rows after `latest_ms` are bad rows."""
-    dialect, spelling, bad, notes = dialect or Dialect(), spelling or Spelling(), BadRows(), list[str]()
-    with open_sheet(path, dialect, spelling, notes) as sheet:
+    bad, notes = BadRows(), list[str]()
+    with open_sheet(stream, dialect, spelling, notes) as sheet:
         headers = sheet.headers()
         layout = find_layout(headers, dialect, spelling.layout)
         if layout.header.line > headers[0].line:
             notes.append(f"the header is on line {layout.header.line}; what is above it was skipped")
+        explain_at = len(notes)
         rows = read_rows(sheet, layout, dialect, bad, notes)
-    table = (
-        _check(_with_ids(rows, dialect, notes), dialect, spelling, latest_ms, bad, notes) if len(rows.lines) else None
-    )
-    if table is None:
-        raise UserError(f"no row can be used; {next(bad.first(1))}" if bad else "there are no rows below the header")
-    return Reading(table, bad, notes)
+    if not len(rows.lines):
+        if bad:
+            raise UserError(f"no row can be used; {next(bad.first(1))}")
+        raise NoRowsError("there are no rows below the header")
+    check = _Check(_with_ids(rows, dialect, notes), dialect, spelling, bad, notes)
+    del rows  # most of the memory
+    table, counted = check.run(latest_ms)
+    if layout.video is not None and layout.time is not None:
+        layout = layout._replace(counts=[layout.header.names.index(counted)] if counted else [])
+    notes[explain_at:explain_at] = filter(None, [layout.explain()])
+    return Reading(table, bad, notes, bool(counted), layout.kind == VIDEO_COLUMNS and len(layout.counts) == 1)
 
 
 def _with_ids(rows: Rows, dialect: Dialect, notes: list[str]) -> Rows:
+    if rows.video.name.endswith(CMCD_ID):
+        kept = pc.not_equal(rows.video.cells, "").to_numpy()
+        report_left_out(kept, "the lack of a CMCD cid", notes)
+        rows = rows.only(kept)
     if dialect.id_pattern is None:
         return rows
-    texts, places = distinct(rows.video.cells)
-    video_ids = pa.chunked_array([[text and dialect.id_in(text) for text in texts]], pa.string()).take(places)
+    video_ids = mapped(rows.video.cells, lambda text: text and dialect.id_in(text))
     if not (kept := video_ids.is_valid().to_numpy()).any():
-        raise UserError(f"--id-pattern matches no row: {rows.video.name} has the likes of {texts[:3]!r:.200}")
+        likes = rows.video.cells[:3].to_pylist()
+        raise NoRowsError(f"--id-pattern matches no row: {rows.video.name} has the likes of {likes!r:.200}")
     report_left_out(kept, "--id-pattern", notes)
     return rows._replace(video=Column(rows.video.name, video_ids)).only(kept)
 
 
-def _check(
-    rows: Rows, dialect: Dialect, spelling: Spelling, latest_ms: int, bad: BadRows, notes: list[str]
-) -> ViewTable | None:
-    lines = rows.lines
-    good = np.ones(len(lines), np.bool_)
+class _Check:
+    def __init__(self, rows: Rows, dialect: Dialect, spelling: Spelling, bad: BadRows, notes: list[str]) -> None:
+        self._rows, self._dialect, self._spelling, self._bad, self._notes = rows, dialect, spelling, bad, notes
+        self._good = np.ones(len(rows.lines), np.bool_)
 
-    def reject(faulty: NDArray[np.bool_], column: Column, problem: str) -> None:
-        if (faulty := faulty & good).any():
-            for line, text in zip(lines[faulty].tolist(), column.cells.filter(faulty).to_pylist(), strict=True):
-                bad.add(line, f"{column.name} {problem if text else 'is empty'}", text)
-            good[faulty] = False
+    def run(self, latest_ms: int) -> tuple[ViewTable, str | None]:
+        """The table, and the name of the column that its views are from."""
+        rows = self._rows
+        with ThreadPoolExecutor(1) as pool:
+            parsing_times = pool.submit(parse_times, rows.time.cells, self._dialect, self._notes)
+            video_ids, videos = _video_ids(*distinct(rows.video.cells))
+        unfit = np.array([not 0 < len(video_id.encode()) <= MAX_ID_BYTES for video_id in video_ids])
+        self._skip_totals(times_ms := parsing_times.result())
+        self._reject(unfit.take(videos), rows.video, f"is longer than {MAX_ID_BYTES} bytes")
+        self._check_times(times_ms, latest_ms)
+        table = ViewTable(video_ids, videos, times_ms, np.ones((len(videos), 1 + len(rows.metrics))))
+        views = rows.views or self._views_by_shape(table)
+        for place, column in enumerate(rows.metrics, 1):
+            table.counts[:, place] = parse_counts(column.cells, self._spelling.decimal_mark, 0)
+            self._reject(table.counts[:, place] == UNUSABLE, column, _NO_COUNT)
+        if views:
+            table.counts[:, 0] = self._counts(views)
+        if self._dialect.running_totals:
+            problem = "repeats that of an earlier reading of this video"
+            self._reject(_repeats(videos, times_ms, self._good), rows.time, problem)
+        if not (self._good & (table.counts[:, 0] >= 0)).any():
+            raise UserError(f"no row can be used; {next(self._bad.first(1), 'all are totals')}")
+        return _ordered(table, self._kept(times_ms)), views.name if views else None
 
-    with ThreadPoolExecutor(1) as pool:
-        parsing_times = pool.submit(parse_times, rows.time.cells, dialect, notes)
-        video_ids, videos = _video_ids(*distinct(rows.video.cells))
-    times_ms = parsing_times.result()
-    for row in {0, len(lines) - 1}:
-        if times_ms[row] == UNUSABLE and any(
-            labels_totals(each.cells[row].as_py()) for each in (rows.video, rows.time)
-        ):
-            good[row] = False
-            notes.append(f"line {lines[row]} holds totals, and was skipped")
-    unfit = np.array([not 0 < len(video_id.encode()) <= MAX_ID_BYTES for video_id in video_ids])
-    reject(unfit.take(videos), rows.video, f"is longer than {MAX_ID_BYTES} bytes")
-    reject(times_ms == UNUSABLE, rows.time, "is not a time from 1970 on (--time-format names other spellings)")
-    reject(times_ms > latest_ms, rows.time, "is in the future")
-    counts = np.ones((len(lines), 1 + len(rows.metrics)))
-    for place, column in enumerate((rows.views, *rows.metrics)):
-        if column is not None:
-            counts[:, place] = parse_counts(column.cells, spelling.decimal_mark, 0 if place else UNUSABLE)
-            reject(counts[:, place] == UNUSABLE, column, f"is not a whole number from 0 to {MAX_COUNT:,}")
-    if dialect.running_totals:
-        reject(_repeats(videos, times_ms, good), rows.time, "repeats that of an earlier reading of this video")
-    del rows, column  # most of the memory
+    def _skip_totals(self, times_ms: NDArray[np.int64]) -> None:
+        rows = self._rows
+        for row in {0, len(times_ms) - 1}:
+            if times_ms[row] == UNUSABLE and any(labels_totals(c.cells[row].as_py()) for c in (rows.video, rows.time)):
+                self._good[row] = False
+                self._notes.append(f"line {rows.lines[row]} holds totals, and was skipped")
 
-    if good.all() and (times_ms[1:] >= times_ms[:-1]).all():
-        return ViewTable(video_ids, videos, times_ms, counts)
-    kept = np.flatnonzero(good)
-    if not len(kept):
-        return None
-    kept = kept[np.argsort(times_ms[kept], kind="stable")]
-    videos = videos[kept]
-    used = np.bincount(videos, minlength=len(video_ids)) > 0
+    def _check_times(self, times_ms: NDArray[np.int64], latest_ms: int) -> None:
+        column = self._rows.time
+        is_part = any(places_of([column.name], name) for name in _PARTS_OF_A_DATE)
+        if is_part and not self._dialect.time_format and 0 <= times_ms.max() < LEAST_LIKELY_MS:
+            advice = "name a whole date with --time-field, or a date and an hour as --time-field DATE+HOUR"
+            raise UserError(f"{column.name} has small numbers such as {column.cells[0].as_py()!r}, not times: {advice}")
+        self._reject(times_ms == UNUSABLE, column, "is not a time from 1970 on (--time-format names other spellings)")
+        self._reject(times_ms > latest_ms, column, "is in the future")
+
+    def _views_by_shape(self, table: ViewTable) -> Column | None:
+        if not self._good.any() or (self._dialect.id_pattern and not self._rows.maybe_views):
+            return None
+        kept = self._kept(table.times_ms)
+        columns = {column.name: column for column in self._rows.maybe_views}
+        numbers = {name: distinct(column.cells)[1][kept] for name, column in columns.items()}
+        return columns.get(choose_count(_ordered(table, kept), numbers, self._notes) or "")
+
+    def _counts(self, column: Column) -> NDArray[np.float64]:
+        """A video whose count can't be read has no reading. Left out, it would have no views."""
+        counts = parse_counts(column.cells, self._spelling.decimal_mark)
+        unknown, was_good = counts == UNUSABLE, self._good.copy()
+        self._reject(unknown, column, _NO_COUNT)
+        if not self._dialect.running_totals:
+            self._good = was_good
+        return np.where(unknown, NO_READING, counts)
+
+    def _reject(self, faulty: NDArray[np.bool_], column: Column, problem: str) -> None:
+        if (faulty := faulty & self._good).any():
+            lines, texts = self._rows.lines[faulty].tolist(), column.cells.filter(faulty).to_pylist()
+            for line, text in zip(lines, texts, strict=True):
+                self._bad.add(line, f"{column.name} {problem if text else 'is empty'}", text)
+            self._good[faulty] = False
+
+    def _kept(self, times_ms: NDArray[np.int64]) -> NDArray[np.intp] | slice:
+        """The good rows, in time order."""
+        if self._good.all() and (times_ms[1:] >= times_ms[:-1]).all():
+            return slice(None)
+        kept = np.flatnonzero(self._good)
+        return kept[np.argsort(times_ms[kept], kind="stable")]
+
+
+def _ordered(table: ViewTable, kept: NDArray[np.intp] | slice) -> ViewTable:
+    if isinstance(kept, slice):
+        return table
+    videos = table.videos[kept]
+    used = np.bincount(videos, minlength=len(table.video_ids)) > 0
     renumbered = used.cumsum(dtype=np.int32) - 1
-    return ViewTable(list(compress(video_ids, used)), renumbered[videos], times_ms[kept], counts[kept])
+    return ViewTable(
+        list(compress(table.video_ids, used)), renumbered[videos], table.times_ms[kept], table.counts[kept]
+    )
 
 
 def _video_ids(texts: list[str], places: NDArray[np.int32]) -> tuple[list[str], NDArray[np.int32]]:
-    """An accent that is stored apart from its letter, as macOS does, makes no other video."""
     numbers: dict[str, int] = {}
-    merged = [numbers.setdefault(unicodedata.normalize("NFC", text), len(numbers)) for text in texts]
+    merged = [numbers.setdefault(clean_id(text), len(numbers)) for text in texts]
     return list(numbers), places if len(numbers) == len(texts) else np.array(merged, np.int32)[places]
 
 

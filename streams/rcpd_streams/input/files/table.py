@@ -1,6 +1,6 @@
 """A file's views in memory, and each video's series."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.rfc3339 import format_time
-from rcpd.tracking.views import CodedIds, Views
+from rcpd.tracking.views import CodedIds, Views, rounded
 from rcpd_streams.common.errors import UserError
 
 _LONGEST_SERIES = 20_000_000
@@ -47,19 +47,27 @@ class ViewTable:
         counts = np.empty_like(self.counts)
         for rows in self._rows.values():
             counts[rows] = np.diff(np.rint(self.counts[rows].cumsum(axis=0) / sample_rate), axis=0, prepend=0)
-        return replace(self, counts=counts)
+        return replace(self, counts=np.where(self.counts < 0, self.counts, counts))
+
+    def steps_ms(self) -> NDArray[np.int64]:
+        """The time from each row to the next of its video."""
+        order = np.argsort(self.videos, kind="stable")
+        return np.asarray(np.diff(self.times_ms[order])[np.diff(self.videos[order]) == 0])
 
     def total_views(self) -> dict[str, float]:
-        totals = np.bincount(self.videos, self.counts[:, 0], len(self.video_ids))
+        totals = rounded(np.bincount(self.videos, self.counts[:, 0], len(self.video_ids)))
         return dict(zip(self.video_ids, totals.tolist(), strict=True))
 
     def series(self, video_ids: Iterable[str], interval_ms: int) -> Iterator[Series]:
-        """Each from its first view to the file's end, with zeros between. A video with no view has no series."""
+        """Each from its first view to the file's end, with zeros between. A video with no view has no series.
+
+        An interval with no reading repeats the one before.
+        """
         for video_id in video_ids:
             all_rows = self._rows[video_id]
-            rows = all_rows[self.counts[all_rows].any(axis=1)]
-            if not len(rows):
+            if not (viewed := (self.counts[all_rows] > 0).any(axis=1)).any():
                 continue
+            rows = all_rows[viewed.argmax() :]
             last_interval = int(self.times_ms[-1 if self.silence_is_zero else all_rows[-1]]) // interval_ms
             intervals = self.times_ms[rows] // interval_ms
             first = int(intervals[0])
@@ -67,9 +75,23 @@ class ViewTable:
                 span = f"from {format_time(first * interval_ms)} to {format_time(int(self.times_ms[-1]))}"
                 raise UserError(f"{video_id} has {length:,} intervals, {span}: check its times, or raise --interval")
             sums = [np.bincount(intervals - first, column, length) for column in self.counts[rows].T]
-            yield Series(video_id, interval_ms, first, np.column_stack(sums).astype(np.float64))
+            known = np.maximum.accumulate(np.arange(length) * (sums[0] >= 0))
+            yield Series(video_id, interval_ms, first, rounded(np.column_stack(sums)[known]))
 
     @cached_property
     def _rows(self) -> dict[str, NDArray[np.intp]]:
         ends = np.bincount(self.videos, minlength=len(self.video_ids)).cumsum()
         return dict(zip(self.video_ids, np.split(np.argsort(self.videos, kind="stable"), ends[:-1]), strict=True))
+
+
+def merged(tables: Sequence[ViewTable]) -> ViewTable:
+    if len(tables) == 1:
+        return tables[0]
+    numbers: dict[str, int] = {}
+    codes = [
+        np.array([numbers.setdefault(each, len(numbers)) for each in table.video_ids], np.int32) for table in tables
+    ]
+    videos = np.concatenate([own[table.videos] for own, table in zip(codes, tables, strict=True)])
+    times_ms, counts = (np.concatenate([getattr(table, name) for table in tables]) for name in ("times_ms", "counts"))
+    order = np.argsort(times_ms, kind="stable")
+    return ViewTable(list(numbers), videos[order], times_ms[order], counts[order])

@@ -1,12 +1,10 @@
-"""Avro in Confluent's framing: a zero byte, the schema's number in a registry, and the record."""
+"""Reads Avro records by a registry's schema."""
 
 import io
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from datetime import date
 from datetime import time as time_of_day
 from decimal import Decimal
-from functools import partial
 from typing import Any
 from uuid import UUID
 
@@ -14,56 +12,26 @@ import fastavro
 import orjson
 from fastavro import _read_py
 
-from rcpd_streams.input.messages.formats import Fields, RejectedError
+from rcpd_streams.input.messages.formats import Parser
 from rcpd_streams.input.messages.registry import Entry, Registry
 
-_PREFIX_BYTES = 5
-_REMEMBER_UNKNOWN_SECONDS = 60
-_MOST_UNKNOWN = 10_000
 
-_Reader = Callable[[io.BytesIO], Any]
+def avro_reader(entry: Entry, registry: Registry) -> Parser:
+    named: dict[str, Any] = {}
+    schema = _parse(entry, registry, named)
+    # The compiled reader has no limit on its depth, and a deep value would overflow the stack.
+    module: Any = _read_py if _is_recursive(schema, named, (), set()) else fastavro
+    return lambda body: _as_json(module.schemaless_reader(io.BytesIO(body), schema))
 
 
-class AvroParser:
-    def __init__(self, url: str, still_wanted: Callable[[], bool]) -> None:
-        self._registry = Registry(url, still_wanted)
-        self._readers: dict[int, _Reader] = {}
-        self._unusable: dict[int, tuple[float, str]] = {}  # until when, and why
-
-    def __call__(self, value: bytes) -> Fields:
-        if len(value) < _PREFIX_BYTES or value[0]:
-            raise RejectedError("malformed", "the value does not start with a zero byte and a schema's number")
-        number = int.from_bytes(value[1:_PREFIX_BYTES])
-        read = self._readers.get(number) or self._learn(number)
-        try:
-            record = read(io.BytesIO(value[_PREFIX_BYTES:]))
-            if isinstance(record, dict):
-                return dict(_as_json(record))
-        except Exception as error:  # fastavro raises whatever the bytes happen to lead to
-            raise RejectedError("malformed", f"the value does not fit schema {number}: {error!r:.200}") from None
-        raise RejectedError("malformed", f"schema {number} is not a record")
-
-    def _learn(self, number: int) -> _Reader:
-        until, problem = self._unusable.get(number, (0, ""))
-        if time.monotonic() >= until:
-            try:
-                named: dict[str, Any] = {}
-                self._readers[number] = _reader(self._parse(self._registry.by_number(number), named), named)
-                return self._readers[number]
-            except (LookupError, ValueError, TypeError, RecursionError, fastavro.schema.SchemaParseException) as error:
-                problem = str(error)
-            if len(self._unusable) > _MOST_UNKNOWN:
-                self._unusable.clear()
-            self._unusable[number] = (time.monotonic() + _REMEMBER_UNKNOWN_SECONDS, problem)
-        raise RejectedError("unknown-schema", f"schema {number} can't be used: {problem:.200}")
-
-    def _parse(self, entry: Entry, named: dict[str, Any]) -> Any:
-        if (kind := entry.get("schemaType", "AVRO")) != "AVRO":
-            raise ValueError(f"it is {kind}, not Avro")
-        for other in entry.get("references") or ():
-            if other["name"] not in named:
-                self._parse(self._registry.by_reference(other), named)
+def _parse(entry: Entry, registry: Registry, named: dict[str, Any]) -> Any:
+    for other in entry.get("references") or ():
+        if other["name"] not in named:
+            _parse(registry.by_reference(other), registry, named)
+    try:
         return fastavro.parse_schema(_without_defaults(orjson.loads(entry["schema"])), named)
+    except fastavro.schema.SchemaParseException as error:
+        raise ValueError(str(error)) from None
 
 
 def _without_defaults(schema: Any) -> Any:
@@ -71,12 +39,6 @@ def _without_defaults(schema: Any) -> Any:
     if isinstance(schema, dict):
         return {name: _without_defaults(each) for name, each in schema.items() if name != "default"}
     return list(map(_without_defaults, schema)) if isinstance(schema, list) else schema
-
-
-def _reader(schema: Any, named: dict[str, Any]) -> _Reader:
-    # The compiled reader has no limit on its depth, and a deep value would overflow the stack.
-    module: Any = _read_py if _is_recursive(schema, named, (), set()) else fastavro
-    return partial(module.schemaless_reader, writer_schema=schema)
 
 
 def _is_recursive(schema: Any, named: dict[str, Any], within: tuple[str, ...], cleared: set[str]) -> bool:

@@ -1,32 +1,58 @@
 """One message's fields to a view."""
 
 import reprlib
+from datetime import tzinfo
+from functools import lru_cache
+from typing import Any
 
-from rcpd.tracking.views import MAX_COUNT, MAX_ID_BYTES
-from rcpd_streams.input.dialect import EPOCH, TIMESTAMP, VIDEO_ID, VIEWS, Dialect, as_text, look_up
-from rcpd_streams.input.messages.formats import Fields, RejectedError
-from rcpd_streams.input.times import END_OF_TIME_MS, parse_time, parse_with_pattern
+from rcpd.tracking.views import COUNT_STEPS, MAX_COUNT, MAX_ID_BYTES, NO_READING
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.input.dates import parse_dates, with_clock
+from rcpd_streams.input.dialect import EPOCH, TIMESTAMP, VIDEO_ID, VIEWS, Dialect, as_text, clean_id
+from rcpd_streams.input.envelopes import is_in_envelope, is_insert
+from rcpd_streams.input.messages.choice import Choice
+from rcpd_streams.input.messages.formats import RejectedError
+from rcpd_streams.input.names import CMCD_ID
+from rcpd_streams.input.records import Fields, look_up
+from rcpd_streams.input.times import END_OF_TIME_MS, UNUSABLE, parse_time, parse_with_pattern
 
-View = tuple[str, int, list[int]]  # the ID, the time in milliseconds, and the counts
+View = tuple[str, int, list[float]]  # the ID, the time in milliseconds, and the counts
 
 
-def read_view(fields: Fields, key: bytes | None, sent_ms: int | None, dialect: Dialect) -> View | None:
-    """None for a message that the dialect leaves out. Raises RejectedError."""
-    for condition in dialect.conditions:
-        if not condition.holds(as_text(look_up(fields, condition.field))):
-            return None
-    if (video_id := _video_id(fields, key, dialect)) is None:
+def passes(fields: Fields, dialect: Dialect) -> bool:
+    return all(condition.holds_for(look_up(fields, condition.field)) for condition in dialect.conditions)
+
+
+def read_view(fields: Fields, key: bytes | None, sent_ms: int | None, dialect: Dialect, choice: Choice) -> View | None:
+    """Of a message that `passes`. None for one that is no view. Raises RejectedError."""
+    if (video_id := _video_id(fields, key, dialect, choice)) is None:
         return None
-    needs_count = dialect.count_field or dialect.running_totals
-    counts = [_count(fields, dialect.count_field or VIEWS, None if needs_count else 1)]
-    counts += [_count(fields, metric, 0) for metric in dialect.metrics]
-    return video_id, _time(fields, sent_ms, dialect), counts
+    metrics = ((look_up(fields, name), name) for name in dialect.metrics)
+    counts = [
+        _views(fields, dialect, choice),
+        *(0 if count is None else read_count(count, name) for count, name in metrics),
+    ]
+    return video_id, _time(fields, sent_ms, dialect, choice), counts
 
 
-def _video_id(fields: Fields, key: bytes | None, dialect: Dialect) -> str | None:
-    name = dialect.id_field or VIDEO_ID
-    if (field := look_up(fields, name)) is None:
-        if dialect.id_field:
+def _find(fields: Fields, given: str | None, chosen: str | None, usual: str) -> tuple[str, Any]:
+    """A field's name and value. One that was chosen and is missing falls back on the usual one."""
+    name = given or chosen or usual
+    if (value := look_up(fields, name)) is None and not given:
+        return (name, None) if (value := fields.get(usual)) is None else (usual, value)
+    if value is None and not name.endswith(CMCD_ID):
+        raise RejectedError("malformed", f"{name} is missing")
+    return name, value
+
+
+def _video_id(fields: Fields, key: bytes | None, dialect: Dialect, choice: Choice) -> str | None:
+    if not (dialect.id_field or is_insert(fields, choice.id_field or "", dialect)):
+        return None
+    name, field = _find(fields, dialect.id_field, choice.id_field, VIDEO_ID)
+    if field is None:
+        if name.endswith(CMCD_ID):
+            return None
+        if is_in_envelope(name):  # whose key is the row's
             raise RejectedError("malformed", f"{name} is missing")
         try:
             field = (key or b"").decode()
@@ -34,10 +60,14 @@ def _video_id(fields: Fields, key: bytes | None, dialect: Dialect) -> str | None
             raise RejectedError("malformed", f"there is no {name}, and the key is not UTF-8") from None
     if isinstance(field, bool) or not isinstance(field, str | int):
         raise RejectedError("malformed", f"{name} is {reprlib.repr(field)}, not text or a whole number")
-    if field == "":
-        raise RejectedError("malformed", f"{name} is empty, or missing along with the key")
-    if (video_id := dialect.id_in(str(field))) is None:
+    if field != "" and (field := dialect.id_in(str(field))) is None:
         return None
+    return checked_id(field if choice.verbatim_ids else clean_id(field), name)
+
+
+def checked_id(video_id: str, name: str) -> str:
+    if not video_id:
+        raise RejectedError("malformed", f"{name} is empty, or missing along with the key; --id-field names another")
     try:
         length = len(video_id.encode())
     except UnicodeEncodeError:
@@ -47,31 +77,56 @@ def _video_id(fields: Fields, key: bytes | None, dialect: Dialect) -> str | None
     return video_id
 
 
-def _time(fields: Fields, sent_ms: int | None, dialect: Dialect) -> int:
-    name = dialect.time_field or TIMESTAMP
-    if (field := look_up(fields, name)) is None:
-        if dialect.time_field:
-            raise RejectedError("malformed", f"{name} is missing")
+def _time(fields: Fields, sent_ms: int | None, dialect: Dialect, choice: Choice) -> int:
+    given, *given_clock = dialect.time_fields() or [""]
+    name, field = _find(fields, given, choice.time_field, TIMESTAMP)
+    if field is None:
         if sent_ms is not None and 0 <= sent_ms < END_OF_TIME_MS:
             return sent_ms
         raise RejectedError("malformed", "neither the message nor its record has a usable timestamp")
+    is_chosen = not given and name == choice.time_field
+    if clock := choice.clock_field if is_chosen else next(iter(given_clock), None):
+        field = with_clock(as_text(field), as_text(look_up(fields, clock)))
     try:
-        if dialect.time_format in (None, EPOCH):
-            return parse_time(field, dialect.time_zone)
-        return parse_with_pattern(as_text(field), dialect.time_format, dialect.time_zone)
+        return read_time(field, dialect.time_format or (choice.time_format if is_chosen else None), dialect.time_zone)
     except ValueError as error:
         raise RejectedError("malformed", f"{name} {error}") from None
 
 
-def _count(fields: Fields, name: str, default: int | None) -> int:
-    if (count := look_up(fields, name)) is None:
-        if default is None:
-            raise RejectedError("malformed", f"{name} is missing")
-        return default
-    if isinstance(count, str) and count.isascii() and count.isdecimal() and len(count) < 100:
-        count = int(count)
-    if isinstance(count, bool) or not isinstance(count, int | float) or count < 0 or count % 1 != 0:
-        raise RejectedError("malformed", f"{name} is {reprlib.repr(count)}, not a whole number from 0 up")
+def read_time(value: object, time_format: str | None, zone: tzinfo) -> int:
+    """In any spelling that a file may have. Raises ValueError."""
+    if time_format not in (None, EPOCH):
+        return parse_with_pattern(as_text(value), time_format or "", zone)
+    try:
+        return parse_time(value, zone)
+    except ValueError:
+        if not isinstance(value, str) or (time_ms := _spelled_otherwise(value[:80], zone)) == UNUSABLE:
+            raise
+    return time_ms
+
+
+@lru_cache(4096)
+def _spelled_otherwise(text: str, zone: tzinfo) -> int:
+    try:
+        return parse_dates([text], zone)[0]
+    except UserError as error:
+        raise ValueError(f"is ambiguous: {error}") from None
+
+
+def _views(fields: Fields, dialect: Dialect, choice: Choice) -> float:
+    name, count = _find(fields, dialect.count_field, choice.count_field, VIEWS)
+    if count is not None:
+        return read_count(count, name)
+    if dialect.running_totals:
+        raise RejectedError("malformed", f"{name} is missing")
+    return NO_READING if choice.count_field and (name != VIEWS or VIEWS in fields) else 1
+
+
+def read_count(count: Any, name: str) -> float:
+    if isinstance(count, str) and count.isascii() and count.replace(".", "", 1).isdecimal() and len(count) < 100:
+        count = float(count)
+    if isinstance(count, bool) or not isinstance(count, int | float) or not count >= 0:
+        raise RejectedError("malformed", f"{name} is {reprlib.repr(count)}, not a number from 0 up")
     if count > MAX_COUNT:
         raise RejectedError("count-too-large", f"{name} is {reprlib.repr(count)}; the limit is {MAX_COUNT}")
-    return int(count)
+    return float(round(count * COUNT_STEPS) / COUNT_STEPS)

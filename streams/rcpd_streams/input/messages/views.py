@@ -1,137 +1,193 @@
-"""View messages to a batch of views. Any bytes give a view, a rejection or nothing, never an exception."""
+"""View messages to a batch of views. Any bytes give views, rejections or nothing, never an exception."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
-from operator import attrgetter
-from typing import Annotated, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.tracking.packing import int64_array
-from rcpd.tracking.views import MAX_COUNT, MAX_ID_BYTES, Rejection, Views
+from rcpd.tracking.views import Rejection, Views
+from rcpd_streams.input.access_logs import W3C_FIELDS
 from rcpd_streams.input.dialect import Dialect
-from rcpd_streams.input.messages.fields import View, read_view
-from rcpd_streams.input.messages.formats import JSON_ERRORS, Parser, RejectedError, line_parser, parse_json
-from rcpd_streams.input.times import parse_plain_times
+from rcpd_streams.input.envelopes import is_in_envelope
+from rcpd_streams.input.messages.bulk import Bulk
+from rcpd_streams.input.messages.choice import Choice
+from rcpd_streams.input.messages.fields import View, passes, read_view
+from rcpd_streams.input.messages.formats import Parser, RejectedError, parse_delimited, parse_json_or_log_line
+from rcpd_streams.input.messages.plain import Draft, PlainJson
+from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, Piece, Record
+from rcpd_streams.input.records import Fields, records_in
 
-MAX_MESSAGE_BYTES = 256 * 1024
-
-
-class Record(Protocol):
-    @property
-    def offset(self) -> int: ...
-    @property
-    def timestamp(self) -> int | None: ...
-    @property
-    def key(self) -> bytes | None: ...
-    @property
-    def value(self) -> bytes | None: ...
+_W3C_FIELDS = W3C_FIELDS.encode()
+_W3C_NOTES = (b"#Version:", b"#Software:", b"#Date:", _W3C_FIELDS)
 
 
 class Decoded(NamedTuple):
     """A record that gave neither a view nor a rejection was filtered out."""
 
+    records: Sequence[Record]  # with each batch in its pieces
     views: Views
     places: NDArray[np.int64]  # each view's index among the records
     rejections: list[Rejection]
 
 
-class _Draft(NamedTuple):
-    """One element for each record. Only those marked as done hold a view."""
+class _BatchError(Exception):
+    """The record holds these values, each of which is a message."""
 
-    video_ids: list[Any]
-    times_ms: NDArray[np.int64]
-    counts: NDArray[np.float64]
-    done: NDArray[np.bool_]
+    def __init__(self, values: list[bytes]) -> None:
+        self.values = values
 
 
 class ViewDecoder:
-    """Plain messages are read in bulk. Whatever that can't vouch for is read again alone."""
+    """Messages are read in bulk. Whatever that can't vouch for is read again alone."""
 
-    def __init__(self, dialect: Dialect, parse: Parser | None = None) -> None:
-        self._dialect = dialect
-        self._parse = parse or (line_parser(dialect) if dialect.columns else parse_json)
-        is_plain = replace(dialect, metrics=(), sample_rate=1.0) == Dialect() and "." not in "".join(dialect.metrics)
-        self._bulk = _PlainJson(dialect.metrics) if is_plain and parse is None else None
+    def __init__(self, dialect: Dialect, parse: Parser | None = None, choice: Choice | None = None) -> None:
+        """`parse` is for messages that are neither JSON nor lines."""
+        self._dialect, self._parse, self.choice = dialect, parse, choice or Choice()
+        self._bulk: PlainJson | Bulk | None = None
 
     def decode(self, records: Sequence[Record]) -> Decoded:
-        size = len(records)
-        sent_ms = int64_array([record.timestamp or -1 for record in records], size)
-        video_ids, times_ms, counts, done = self._bulk.read(records, sent_ms) if self._bulk else self._blank(size)
+        sent_ms = int64_array([record.timestamp or -1 for record in records], size := len(records))
+        bulk = self._bulk_reader()
+        draft = bulk.read(records, sent_ms) if bulk else Draft.blank(size, 1 + len(self._dialect.metrics))
         rejections = []
-        for index in np.flatnonzero(~done).tolist():
+        for index in np.flatnonzero(~(draft.done | draft.left_out)).tolist():
             try:
                 if view := self._decode_one(records[index]):
-                    video_ids[index], times_ms[index], counts[index] = view
-                    done[index] = True
+                    draft.video_ids[index], draft.times_ms[index], draft.counts[index] = view
+                    draft.done[index] = True
             except RejectedError as error:
                 rejections.append(Rejection(index, *error.args))
-        places = np.flatnonzero(done)
-        if len(places) < size:
-            views = Views(list(compress(video_ids, done.tolist())), times_ms[places], counts[places], sent_ms[places])
-            return Decoded(views, places, rejections)
-        return Decoded(Views(video_ids, times_ms, counts, sent_ms), places, rejections)
+            except _BatchError:
+                draft.done[index:] = False
+                return self._with_batches(_decoded(records[:index], draft, sent_ms, rejections), records[index:])
+        return _decoded(records, draft, sent_ms, rejections)
 
-    def _blank(self, size: int) -> _Draft:
-        counts = np.empty((size, 1 + len(self._dialect.metrics)))
-        return _Draft([None] * size, np.empty(size, np.int64), counts, np.zeros(size, np.bool_))
+    def fields_of(self, record: Record) -> Fields | None:
+        """For a look at a message that was decoded. None if it has none."""
+        with suppress(RejectedError):
+            return fields if isinstance(fields := self._fields(record.value or b""), dict) else None
+        return None
 
-    def _decode_one(self, record: Record) -> View | None:
-        if not (value := record.value):
-            raise RejectedError("malformed", "the value is empty; a view needs at least {}")
-        if len(value) > MAX_MESSAGE_BYTES:
-            raise RejectedError("too-large", f"the value has {len(value)} bytes; the limit is {MAX_MESSAGE_BYTES}")
-        return read_view(self._parse(value), record.key, record.timestamp, self._dialect)
+    def _with_batches(self, before: Decoded, records: Sequence[Record]) -> Decoded:
+        pieces, views, rejections = list(before.records), [], before.rejections
+        places = before.places.tolist()
 
-
-class _PlainJson:
-    def __init__(self, metrics: tuple[str, ...]) -> None:
-        count = Annotated[int, msgspec.Meta(ge=0, le=MAX_COUNT)]
-        short_text = Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_ID_BYTES // 4)]
-        small_number = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
-        attributes = {f"metric_{number}": name for number, name in enumerate(metrics)}
-        fields: list[Any] = [
-            ("video_id", short_text | small_number | None, None),
-            ("timestamp", small_number | float | str | None, None),
-            ("views", count, 1),
-            *((attribute, count, 0) for attribute in attributes),
-        ]
-        message = msgspec.defstruct("PlainView", fields, rename=attributes, gc=False)
-        self._decode = msgspec.json.Decoder(message).decode
-        self._doubtful = message(video_id="?", timestamp=0, views=-1)  # stands in for a message that is not plain
-        self._count_fields: list[Callable[[Any], int]] = [attrgetter(name) for name in ("views", *attributes)]
-
-    def read(self, records: Sequence[Record], sent_ms: NDArray[np.int64]) -> _Draft:
-        size = len(records)
-        values = [record.value or b"" for record in records]
-        messages: list[Any] = []
-        unread = iter(values)
-        while len(messages) < size:
+        def take(record: Record, may_be_batch: bool) -> None:
             try:
-                messages.extend(map(self._decode, unread))
-            except JSON_ERRORS:
-                messages.append(self._doubtful)
+                if view := self._decode_one(record, may_be_batch):
+                    views.append((*view, record.timestamp or -1))
+                    places.append(len(pieces))
+            except RejectedError as error:
+                rejections.append(Rejection(len(pieces), *error.args))
+            except _BatchError as batch:
+                for value in batch.values:
+                    take(Piece(record.offset, record.timestamp, record.key, value), may_be_batch=False)
+                return
+            pieces.append(record)
 
-        counts = np.empty((size, len(self._count_fields)))
-        for column, field in enumerate(self._count_fields):
-            counts[:, column] = int64_array(map(field, messages), size)
-        times_ms = parse_plain_times([message.timestamp for message in messages], sent_ms)
-        plain = (counts[:, 0] >= 0) & (times_ms >= 0)
-        if max(map(len, values), default=0) > MAX_MESSAGE_BYTES:
-            plain &= np.array([len(value) <= MAX_MESSAGE_BYTES for value in values])
-        video_ids = [message.video_id for message in messages]
-        if set(map(type, video_ids)) != {str}:
-            video_ids = list(map(_plain_id, video_ids, records))
-            plain &= np.array(list(map(bool, video_ids)), np.bool_)
-        return _Draft(video_ids, times_ms, counts, plain)
+        for record in records:
+            take(record, may_be_batch=True)
+        video_ids, times_ms, counts, sent_ms = zip(*views, strict=True) if views else [()] * 4
+        old = before.views
+        joined = Views(
+            [*old.video_ids, *video_ids],
+            np.concatenate([old.times_ms, np.array(times_ms, np.int64)]),
+            np.concatenate([old.counts, np.reshape(counts, (-1, old.counts.shape[1]))]),
+            np.concatenate([old.sent_ms, np.array(sent_ms, np.int64)]),
+        )
+        return Decoded(pieces, joined, np.array(places, np.int64), rejections)
+
+    def _bulk_reader(self) -> PlainJson | Bulk | None:
+        dialect, choice = self._dialect, self.choice
+        if self._parse or not choice.is_settled or choice.has_batches or (choice.w3c_columns and not dialect.columns):
+            return None
+        if self._bulk is None:
+            is_plain = replace(dialect, metrics=(), sample_rate=1.0) == Dialect() and "." not in "".join(
+                dialect.metrics
+            )
+            is_plain = is_plain and choice.is_plain
+            self._bulk = PlainJson(dialect.metrics, choice.verbatim_ids) if is_plain else Bulk(dialect, choice)
+        return self._bulk
+
+    def _decode_one(self, record: Record, may_be_batch: bool = True) -> View | None:
+        dialect, choice = self._dialect, self.choice
+        if not (value := record.value):
+            if is_in_envelope(choice.id_field or ""):  # the tombstone that follows a deleted row
+                return None
+            raise RejectedError("malformed", "the value is empty; a view needs at least {}")
+        fields = self._open(value) if may_be_batch else self._piece(value)
+        if fields is None or not passes(fields, dialect):
+            return None
+        if choice.is_settled:
+            return read_view(fields, record.key, record.timestamp, dialect, choice)
+        choice.learn(fields, record.key, dialect)
+        view = read_view(fields, record.key, record.timestamp, dialect, choice)
+        choice.views_seen += view is not None
+        return view
+
+    def _open(self, value: bytes) -> Fields | None:
+        """Raises _BatchError."""
+        try:
+            document = self._fields(value)
+        except RejectedError:
+            if self._parse or len(lines := [line for line in value.splitlines() if line.strip()]) < 2:
+                _check_size(value)
+                raise
+            if not (lines[0].startswith(_W3C_NOTES) or self.fields_of(Piece(0, None, None, lines[0]))):
+                raise
+            raise _BatchError(lines) from None
+        choice = self.choice
+        if (isinstance(document, list) or choice.has_batches or not choice.is_settled) and (
+            batch := records_in(document)
+        ):
+            choice.has_batches |= isinstance(document, dict)
+            with suppress(RecursionError, UnicodeError):
+                raise _BatchError(list(map(msgspec.json.encode, batch)))
+        return _one_record(document, value)
+
+    def _piece(self, value: bytes) -> Fields | None:
+        return _one_record(self._fields(value, is_json=value.startswith(b"{")), value)
+
+    def _fields(self, value: bytes, is_json: bool = False) -> Any:
+        """None for a line that is a note."""
+        dialect = self._dialect
+        if self._parse and not is_json:
+            _check_size(value)
+            return self._parse(value)
+        if value.startswith(_W3C_NOTES) and b"\n" not in value.rstrip():
+            if value.startswith(_W3C_FIELDS) and len(value) < MAX_MESSAGE_BYTES // 16:
+                self.choice.w3c_columns = value.removeprefix(_W3C_FIELDS).decode(errors="replace").split()
+            return None
+        if dialect.columns:
+            return parse_delimited(value, dialect.columns, dialect.separator)
+        if self.choice.w3c_columns and not value.startswith((b"{", b"[")):
+            return parse_delimited(value, self.choice.w3c_columns, None, usual=" ")
+        return parse_json_or_log_line(value)
 
 
-def _plain_id(video_id: str | int | None, record: Record) -> str:
-    """The ID as text, or nothing where it needs a closer look."""
-    if video_id is not None:
-        return str(video_id)
-    key = record.key or b""
-    return key.decode() if key.isascii() and len(key) <= MAX_ID_BYTES else ""
+def _one_record(document: Any, value: bytes) -> Fields | None:
+    _check_size(value)
+    if not isinstance(document, dict | None):
+        raise RejectedError("malformed", "the value is not a JSON object")
+    return document
+
+
+def _check_size(value: bytes) -> None:
+    if len(value) > MAX_MESSAGE_BYTES:
+        raise RejectedError("too-large", f"the value has {len(value)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+
+
+def _decoded(
+    records: Sequence[Record], draft: Draft, sent_ms: NDArray[np.int64], rejections: list[Rejection]
+) -> Decoded:
+    video_ids, times_ms, counts, done, _ = draft
+    if len(places := np.flatnonzero(done)) == len(done):
+        return Decoded(records, Views(video_ids, times_ms, counts, sent_ms), places, rejections)
+    views = Views(list(compress(video_ids, done.tolist())), times_ms[places], counts[places], sent_ms[places])
+    return Decoded(records, views, places, rejections)

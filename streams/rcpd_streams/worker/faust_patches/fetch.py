@@ -11,7 +11,7 @@ from aiokafka.record.default_records import _DefaultRecordBatchPy
 from aiokafka.record.memory_records import MemoryRecords
 from faust.types import TP
 
-from rcpd_streams.input.messages.views import Record
+from rcpd_streams.input.messages.record import Record
 
 _BATCH_PREFIX = struct.Struct(">qi")  # the first offset, and the length of the rest
 

@@ -9,7 +9,8 @@ from rcpd.rfc3339 import format_time
 from rcpd.tracking.tracker import Tracker
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS
-from rcpd_streams.input.messages.views import MAX_MESSAGE_BYTES, Record
+from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, Record
+from rcpd_streams.kafka.sender import spelled_counts
 from rcpd_streams.kafka.transactions import Transactions
 from rcpd_streams.output.dead_letters import DeadLetter, dead_letter
 from rcpd_streams.worker.repartition.gather import Gather
@@ -50,7 +51,7 @@ class Exchange:
             return
         for rejection in tracker.add_ordered(views, self.gather.slowest):
             video_id, time_ms = views.video_ids[rejection.index], int(views.times_ms[rejection.index])
-            counts = zip((VIEWS, *settings.metrics), map(int, views.counts[rejection.index]), strict=True)
+            counts = zip((VIEWS, *settings.metrics), spelled_counts(views.counts[rejection.index]), strict=True)
             value = orjson.dumps({VIDEO_ID: video_id, TIMESTAMP: format_time(time_ms), **dict(counts)})
             place = (topic, self._partition, next_offset - 1)
             yield dead_letter(video_id.encode(), value, rejection, place, MAX_MESSAGE_BYTES)

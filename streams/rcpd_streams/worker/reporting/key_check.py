@@ -1,6 +1,5 @@
 """Notices when one video's views may be spread over several partitions, each of which would count only a part."""
 
-import logging
 import time
 import zlib
 from collections import Counter
@@ -9,11 +8,10 @@ from itertools import compress
 
 from aiokafka.partitioner import murmur2
 
-from rcpd_streams.input.messages.views import Decoded, Record
+from rcpd_streams.input.dialect import clean_id
+from rcpd_streams.input.messages.views import Decoded
+from rcpd_streams.worker.reporting.warnings import Warnings
 
-log = logging.getLogger(__name__)
-
-_SECONDS_BETWEEN_WARNINGS = 60.0
 _WARNINGS_LAST_SECONDS = 600.0
 _SAMPLED_KEYS, _FIRST_SAMPLE = 16, 256
 # Checking every key would take a tenth off the top speed. Beyond this many in a period, a sample must fail first.
@@ -28,12 +26,12 @@ class KeyCheck:
         self._partition, self._homes = partition, homes
         self._misfits: dict[bytes, tuple[int, int]] = {}  # keys that neither hash leads here, with those hashes
         self._placements: Counter[tuple[bool, bool]] = Counter()  # by whether murmur2 and CRC32 lead here
-        self._warned: dict[str, tuple[float, str]] = {}
+        self.warnings = Warnings(partition, _WARNINGS_LAST_SECONDS)
         self._checked, self._period_ends = 0, 0.0
 
-    def check(self, records: Sequence[Record], decoded: Decoded) -> int:
+    def check(self, decoded: Decoded) -> int:
         """Returns the number of views whose key is not their video's ID."""
-        video_ids, places = decoded.views.video_ids, decoded.places
+        records, video_ids, places = decoded.records, decoded.views.video_ids, decoded.places
         step = len(places) // (_SAMPLED_KEYS if self._placements else _FIRST_SAMPLE) + 1
         sample = [records[place].key or b"" for place in places[::step].tolist()]
         if self._may_check_all(len(places)) or not all(map(_is_key_of, sample, video_ids[::step])):
@@ -44,10 +42,6 @@ class KeyCheck:
         # A message with no views may have been sent to each partition on purpose, to move its clock.
         self._check_partitioner(set(compress(sample, decoded.views.counts[::step, 0])))
         return 0
-
-    def warnings(self) -> list[str]:
-        """Those of the last few minutes. Any thread may call this."""
-        return [text for at, text in list(self._warned.values()) if time.monotonic() - at < _WARNINGS_LAST_SECONDS]
 
     def _may_check_all(self, keys: int) -> bool:
         if time.monotonic() > self._period_ends:
@@ -62,7 +56,7 @@ class KeyCheck:
             key, video_id = wrong[0]
             has = f"the key {key[:60].decode(errors='replace')!r}" if key else "no key"
             advice = _ADVICE.format("key the views by video")
-            self._warn("keys", f"KEYS DON'T MATCH VIDEOS: a view of {video_id[:60]!r} has {has}. {advice}")
+            self.warnings.add("keys", f"KEYS DON'T MATCH VIDEOS: a view of {video_id[:60]!r} has {has}. {advice}")
         return len(wrong)
 
     def _check_partitioner(self, keys: set[bytes]) -> None:
@@ -78,7 +72,9 @@ class KeyCheck:
         if only_one >= _KEYS_THAT_TELL and not self._placements[False, False]:
             self._placements.clear()
             advice = _ADVICE.format("give librdkafka clients partitioner=murmur2_random")
-            self._warn("hashes", f"PRODUCERS HASH KEYS DIFFERENTLY, some with murmur2 and some with CRC32. {advice}")
+            self.warnings.add(
+                "hashes", f"PRODUCERS HASH KEYS DIFFERENTLY, some with murmur2 and some with CRC32. {advice}"
+            )
 
     def _check_growth(self) -> None:
         """Whether the misfits would all have led here when the topic had fewer partitions, and not by chance."""
@@ -87,17 +83,14 @@ class KeyCheck:
             fits = any(all(each % before == self._partition for each in hashes) for hashes in by_hash)
             if fits and before ** len(self._misfits) >= _ODDS_THAT_TELL:
                 advice = _ADVICE.format("reset with a --from-time after it grew")
-                return self._warn("growth", f"THE TOPIC HAD {before} PARTITIONS when these views were sent. {advice}")
-
-    def _warn(self, kind: str, text: str) -> None:
-        if kind not in self._warned or time.monotonic() - self._warned[kind][0] > _SECONDS_BETWEEN_WARNINGS:
-            self._warned[kind] = (time.monotonic(), text)
-            log.warning("partition %d: %s", self._partition, text)
+                return self.warnings.add(
+                    "growth", f"THE TOPIC HAD {before} PARTITIONS when these views were sent. {advice}"
+                )
 
 
 def _is_key_of(key: bytes, video_id: str) -> bool:
     name = video_id.encode()
-    if key == name:
+    if key == name or clean_id(key.decode(errors="replace")) == video_id:
         return True
     # An Avro string, or a number as Java's serializers write it.
     return key.startswith(b"\0") and (key.endswith(name) or (len(key) <= 8 and str(int.from_bytes(key)) == video_id))

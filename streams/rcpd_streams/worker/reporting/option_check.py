@@ -1,44 +1,114 @@
-"""Warns of options that would leave a worker with no results, and no dead letter to show for it."""
+"""Warns of options that would leave a worker with no results or wrong ones, and no dead letter to show for it."""
 
-import logging
+import math
+import time
+from contextlib import suppress
+from copy import copy
 
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.views import Views
-
-log = logging.getLogger(__name__)
+from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS, Dialect, as_text
+from rcpd_streams.input.messages.views import Decoded, ViewDecoder
+from rcpd_streams.input.names import sounds_like_count
+from rcpd_streams.input.records import records_in
+from rcpd_streams.worker.reporting.warnings import Warnings
 
 _FILTERED_THAT_TELL = 10_000
 _GAPS_THAT_TELL = 3
-_INTERVALS_IN_A_GAP = 20
+_INTERVALS_IN_A_GAP_OF_TOTALS = 20
+_VIEWS_THAT_TELL, _MOST_VIEWS_WATCHED = 200, 100_000
+_SECONDS_BETWEEN_LOOKS = 10
+_ROLES = [
+    ("--id-field", "id_field", VIDEO_ID),
+    ("--time-field", "time_field", TIMESTAMP),
+    ("--count-field", "count_field", VIEWS),
+]
 
 
 class OptionCheck:
-    def __init__(self, partition: int, settings: Settings) -> None:
-        self._partition, self._settings = partition, settings
-        self._filtered_in_a_row = self._gaps_in_a_row = 0
-        self._last_reading: tuple[str, int] | None = None  # of the first video that was seen
+    def __init__(self, partition: int, settings: Settings, dialect: Dialect, decoder: ViewDecoder) -> None:
+        self.warnings = Warnings(partition, math.inf)
+        self._settings, self._dialect, self._decoder = settings, dialect, decoder
+        self._filtered_in_a_row = 0
+        self._watched: tuple[str, int] | None = None  # the first video with a count, and its last time
+        self._gaps_ms: list[int] | None = []  # between that one's messages; None once they have proved short
+        self._first_ids: set[str] | None = set()  # None once they have proved to repeat
+        self._first_views, self._first_ms, self._look_at = 0, math.inf, 0.0
 
-    def check(self, views: Views, filtered: int) -> None:
-        before, self._filtered_in_a_row = (
-            self._filtered_in_a_row,
-            0 if views.video_ids else self._filtered_in_a_row + filtered,
-        )
-        if before < _FILTERED_THAT_TELL <= self._filtered_in_a_row:
-            self._warn(f"{self._filtered_in_a_row} messages in a row were left out: check --where and --id-pattern")
-        if self._settings.running_totals and self._gaps_in_a_row < _GAPS_THAT_TELL:
-            self._check_polls(views)
+    def check(self, decoded: Decoded, filtered: int) -> None:
+        views = decoded.views
+        self._filtered_in_a_row = 0 if views.video_ids else self._filtered_in_a_row + filtered
+        if self._filtered_in_a_row >= _FILTERED_THAT_TELL:
+            advice = "check --where and --id-pattern"
+            self.warnings.add("filtered", f"{self._filtered_in_a_row} messages in a row were left out: {advice}")
+        if views.video_ids:
+            self.warnings.clear("filtered")
+            self._check_gaps(views)
+            self._check_ids(views)
+            if time.monotonic() >= self._look_at and self._decoder.choice.is_settled:
+                self._look_at = time.monotonic() + _SECONDS_BETWEEN_LOOKS
+                self._check_fields(decoded)
 
-    def _check_polls(self, views: Views) -> None:
-        for video_id, time_ms in zip(views.video_ids, views.times_ms.tolist(), strict=True):
-            watched, last_ms = self._last_reading or (video_id, time_ms)
-            if video_id == watched:
-                intervals = (time_ms - last_ms) // self._settings.interval_ms
-                self._gaps_in_a_row = self._gaps_in_a_row + 1 if intervals >= _INTERVALS_IN_A_GAP else 0
-                self._last_reading = (video_id, time_ms)
-                if self._gaps_in_a_row == _GAPS_THAT_TELL:
-                    return self._warn(
-                        f"readings are {intervals} intervals apart: set --interval near the time between polls"
-                    )
+    def _check_gaps(self, views: Views) -> None:
+        if self._gaps_ms is None or not (self._watched or (views.counts[:, 0] > 1).any()):
+            return
+        interval_ms, totals = self._settings.interval_ms, self._settings.running_totals
+        watched, last_ms = self._watched or (views.video_ids[int(views.counts[:, 0].argmax())], -1)
+        place, gaps = -1, self._gaps_ms
+        with suppress(ValueError):
+            while True:
+                time_ms = int(views.times_ms[place := views.video_ids.index(watched, place + 1)])
+                if 0 <= last_ms < time_ms:
+                    if time_ms - last_ms < (_INTERVALS_IN_A_GAP_OF_TOTALS if totals else 1.5) * interval_ms:
+                        self._gaps_ms = None
+                        return self.warnings.clear("gaps")
+                    self._gaps_ms = gaps = [*gaps[1 - _GAPS_THAT_TELL :], time_ms - last_ms]
+                self._watched = (watched, last_ms := max(time_ms, last_ms))
+        if len(gaps) == _GAPS_THAT_TELL and (totals or max(gaps) < 1.25 * min(gaps)):
+            apart = f"{'readings' if totals else 'counts'} are {round(min(gaps) / interval_ms)} intervals apart"
+            advice = f"set --interval near the time between them, {round(min(gaps) / 1000)}s, after a reset"
+            self.warnings.add("gaps", f"{apart}, so a change can't be told from the gaps: {advice}")
 
-    def _warn(self, text: str) -> None:
-        log.warning("partition %d: %s", self._partition, text)
+    def _check_ids(self, views: Views) -> None:
+        if self._first_ids is None:
+            return
+        self._first_ids.update(views.video_ids)
+        self._first_views += len(views.video_ids)
+        self._first_ms = min(self._first_ms, views.times_ms.min())
+        if self._first_views < _VIEWS_THAT_TELL:
+            return
+        if len(self._first_ids) < 0.98 * self._first_views:
+            self._first_ids = None
+            self.warnings.clear("ids")
+        elif views.times_ms.max() - self._first_ms >= 3 * self._settings.interval_ms:
+            advice = "these may be IDs of events or users: check --id-field and --id-pattern"
+            self.warnings.add(
+                "ids", f"nearly every message names another video, such as {views.video_ids[0]!r:.80}; {advice}"
+            )
+        if self._first_views > _MOST_VIEWS_WATCHED:  # which bounds the memory
+            self._first_ids = None
+
+    def _check_fields(self, decoded: Decoded) -> None:
+        """Whether a message has more than the app chose when it began."""
+        record, choice = decoded.records[decoded.places[-1]], self._decoder.choice
+        if (fields := self._decoder.fields_of(record)) is None:
+            return
+        (fresh := copy(choice)).learn(fields, record.key, self._dialect)
+        unused = {
+            option: name
+            for option, role, usual in _ROLES
+            if (name := getattr(fresh, role)) not in (getattr(choice, role), usual)
+        }
+        if not (self._dialect.count_field or self._dialect.id_pattern or fresh.count_field or VIEWS in fields):
+            counts = (name for name, value in fields.items() if sounds_like_count(name) and as_text(value).isdecimal())
+            if count := next(counts, None):
+                unused["--count-field"] = count
+        if unused:
+            options = " ".join(f"{option} {name!r:.80}" for option, name in unused.items())
+            self.warnings.add(
+                "fields", f"{choice.describe(self._dialect)}, but messages have more: if right, give {options}"
+            )
+        elif not choice.has_batches and records_in(fields):
+            self.warnings.add("fields", "messages hold batches, which this app did not begin with: run `rcpd reset`")
+        else:
+            self.warnings.clear("fields")

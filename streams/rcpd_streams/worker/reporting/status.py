@@ -4,7 +4,6 @@ from msgspec import Struct
 
 CLIENT_ID_PREFIX = "rcpd@"  # then the worker's URL, so that the group's description leads to it
 OVERDUE_SECONDS = 20  # for a checkpoint
-_CLOSED = "closed-before-ms="  # with a group offset, so that a producer can tell what would be late
 
 
 class PartitionStatus(Struct):
@@ -28,11 +27,3 @@ class WorkerStatus(Struct):
     standbys: list[int]
     options: dict[str, str]  # those that all of an app's workers should share
     warnings: list[str] = []  # of the app's topics
-
-
-def closed_note(closed_before_ms: int) -> str:
-    return f"{_CLOSED}{max(closed_before_ms, 0)}\0"  # confluent-kafka reads such a note on until it finds a zero byte
-
-
-def closed_before_ms(note: str) -> int:
-    return int(note.removeprefix(_CLOSED).rstrip("\0")) if note.startswith(_CLOSED) else 0

@@ -12,9 +12,11 @@ from rcpd.state.formats import upgrade, upgrade_identity
 from rcpd.tracking.totals.tracker import new_tracker
 from rcpd.tracking.tracker import Tracker
 from rcpd_streams.common.errors import UserError
+from rcpd_streams.input.messages.choice import Choice
 from rcpd_streams.kafka.offsets import GroupOffsets, first_offset
 from rcpd_streams.worker.faust_patches.feed import Feed
 from rcpd_streams.worker.growth import lost_homes
+from rcpd_streams.worker.offset_note import OffsetNote
 from rcpd_streams.worker.storage.local_copy import LocalCopy
 from rcpd_streams.worker.storage.rows import CLAIM_KEY, HEAD_KEY, Head, format_of, from_row
 from rcpd_streams.worker.storage.writer import CheckpointWriter
@@ -34,6 +36,7 @@ class Recovered(NamedTuple):
     tracker: Tracker
     blocks: Blocks
     next_offset: int
+    choice: Choice
     exchange: dict[str, Any] | None = None
 
 
@@ -96,10 +99,8 @@ class Recovery:
         tracker = new_tracker(config.settings)
         blocks = Blocks(tracker)
         if (row := self._copy.read(HEAD_KEY)) is None:
-            with closing(GroupOffsets(config.cluster, config.app_id)) as offsets:
-                if offsets.read(config.input_topic, [self._partition]) != [None]:
-                    raise lost_changelog(config)
-            return Recovered(tracker, blocks, first_offset(config.cluster, config.input_topic, self._partition))
+            choice = self._first_choice()
+            return Recovered(tracker, blocks, first_offset(config.cluster, config.input_topic, self._partition), choice)
         head = Head.from_block(from_row(row))
         if head.input_id != self._topics.input_id:
             raise recreated_input(config)
@@ -111,7 +112,19 @@ class Recovery:
             blocks.restore(head.tracker, self._read, format_of(row))
         if self._topics.demand_id not in (None, head.demand_id):
             tracker.demand.repeat_all(tracker.catalogue.video_ids)
-        return Recovered(tracker, blocks, head.next_offset, head.exchange and upgrade(head.exchange, format_of(row)))
+        choice = Choice(**head.choice) if head.choice else Choice.of_format_1() if head.tracker else Choice()
+        exchange = head.exchange and upgrade(head.exchange, format_of(row))
+        return Recovered(tracker, blocks, head.next_offset, choice, exchange)
+
+    def _first_choice(self) -> Choice:
+        """For a partition with no state. One that the input has grown by must name videos as its home does."""
+        topic, home = self._config.input_topic, self._partition % self._topics.routes.homes
+        with closing(GroupOffsets(self._config.cluster, self._config.app_id)) as offsets:
+            own, homes = offsets.read(topic, [self._partition]), offsets.read(topic, [home])
+            if own != [None]:
+                raise lost_changelog(self._config)
+            is_verbatim = homes != [None] and OffsetNote.from_text(*offsets.notes(topic, [home])).verbatim_ids
+        return Choice.of_format_1() if is_verbatim else Choice()
 
     def _read(self, key: str) -> Block | None:
         row = self._copy.read(key)

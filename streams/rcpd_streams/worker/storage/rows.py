@@ -24,6 +24,7 @@ class Head:
     exchange: dict[str, Any] | None = None
     demand_id: str | None = None  # of the topic that has all the demand so far
     homes: int | None = None
+    choice: dict[str, Any] | None = None  # of the messages' fields
 
     def to_block(self) -> bytes:
         return orjson.dumps(asdict(self))

@@ -92,10 +92,10 @@ def test_an_ambiguous_file_is_refused_with_the_option_that_settles_it(read, row,
 def test_bad_rows_are_known_by_their_lines(read, monkeypatch, block_characters):
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", block_characters)
     good = ["a,2024-01-01,1,"] * 60
-    bad = ["a,2024-02-30,1,", "a,2024-01-01,-1,", "a,2024-01-01,1.5,", "a,2024-01-01,,", ",2024-01-01,1,", "a,1"]
+    bad = ["a,2024-02-30,1,", "a,2024-01-01,-1,", "a,2024-01-01,1.5x,", "a,2024-01-01,,", ",2024-01-01,1,", "a,1"]
     bad += ["a,2024-01-01,1,x,y", "a,2024-01-01,1000000000001,", "x" * 1025 + ",2024-01-01,1,", '"a,2024-01-01,1,']
     reading = read("\n".join(["video_id,timestamp,views,title", *good, 'a,2024-01-01,1,"two\nlines"', "", *bad, *good]))
-    assert (len(reading.table), bad_lines(reading)) == (121, list(range(65, 75)))
+    assert (len(rows(reading)), bad_lines(reading)) == (121, list(range(65, 75)))
     assert reading.table.video_ids == ["a"]
 
 
@@ -125,7 +125,7 @@ def test_without_a_views_column_each_row_is_one_view_and_the_user_is_told(read):
         (HEADER + "a,never,1", "no row can be used; line 2: timestamp"),
         ("clip,timestamp,views\na,1,1", "no column is named video_id: line 1 has clip, timestamp, views"),
         ("video_id,timestamp,views,Views\na,1,1,1", "'views' and 'Views' could each be"),
-        ('[{"video_id": "a"}]', "one JSON document"),
+        ('[{"video_id": "a"}', "JSON is cut short"),
         pytest.param(gzip.compress(CLEAN.encode())[:-9], "cut short", id="gzip without its end"),
         (b"PAR1\0\0", "Parquet data is cut short"),
         (b"PK\3\4", "no whole xlsx"),

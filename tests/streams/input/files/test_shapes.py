@@ -81,7 +81,7 @@ def test_remarks_beside_a_wide_table_are_no_video_and_counts_that_look_like_date
 
 def test_a_bad_cell_of_a_wide_table_costs_only_itself(read):
     reading = read("day,a,b,c,d,e,f\n2024-01-30,1,oops,-3,4,5,6\n2024-01-31,1,2,3,4,5,6\n")
-    assert (len(reading.table), bad_lines(reading)) == (10, [2, 2])
+    assert (len(rows(reading)), bad_lines(reading)) == (10, [2, 2])
 
 
 @pytest.mark.parametrize(
@@ -89,8 +89,8 @@ def test_a_bad_cell_of_a_wide_table_costs_only_itself(read):
     [
         ("clip,date,views\n7,2024-01-30,5", "--id-field", {"id_field": "clip"}, "7"),
         ("date,clip,hits\n2024-01-30,x,5", "--id-field", {"id_field": "clip", "count_field": "hits"}, "x"),
-        ("video_id,date,time,views\n7,2024-01-30,12:00,5", "--time-field", {"time_field": "date"}, "7"),
-        ("date,views\n2024-01-30,5", "--layout", {"layout": "video-columns"}, "views"),
+        ("video_id,date,day,views\n7,2024-01-30,2023-01-01,5", "--time-field", {"time_field": "date"}, "7"),
+        ("date,id 1\n2024-01-30,5\n2024-01-30,", "--layout", {"layout": "video-columns"}, "id 1"),
         ("7,2024-01-30,5", "--columns", {"columns": ("id", "day", "views")}, "7"),
     ],
 )

@@ -16,10 +16,10 @@ from hypothesis import strategies as st
 
 from benchmarks.harness.traffic import MINUTE_MS, START_MS
 from benchmarks.harness.waiting import wait_until
-from rcpd.tracking.views import MAX_COUNT
+from rcpd.tracking.views import MAX_COUNT, NO_READING
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.dialect import Condition, Dialect
-from rcpd_streams.input.messages.avro import AvroParser
+from rcpd_streams.input.messages.framed import FramedParser
 from rcpd_streams.input.messages.views import ViewDecoder
 from rcpd_streams.kafka.cluster import TransientError
 from rcpd_streams.output.dead_letters import REASONS
@@ -49,7 +49,16 @@ ENTRIES = {
         "references": [{"name": "Video", "subject": "a/video", "version": 3}],
     },
     "/subjects/a%2Fvideo/versions/3": {"schema": json.dumps(VIDEO)},
-    "/schemas/ids/3": {"schema": "message Play {}", "schemaType": "PROTOBUF"},
+    "/schemas/ids/3": {"schema": "message Play {", "schemaType": "PROTOBUF"},
+    "/schemas/ids/4": {
+        "schema": """syntax = "proto3"; import "google/protobuf/timestamp.proto"; import "media/video.proto";
+            message Other {}
+            message Events { message Play { Video video = 1; google.protobuf.Timestamp at = 2; int64 plays = 3; } }""",
+        "schemaType": "PROTOBUF",
+        "references": [{"name": "media/video.proto", "subject": "video", "version": 1}],
+    },
+    "/subjects/video/versions/1": {"schema": 'syntax = "proto3"; message Video { string id = 1; }'},
+    "/schemas/ids/5": {"schema": "{}", "schemaType": "JSON"},
 }
 
 
@@ -116,7 +125,6 @@ def test_a_reading_needs_its_total():
         (b"60,\xff,3,-", "malformed"),
         (b"60,a,3", "malformed"),
         (b'60,"a,3,-', "malformed"),
-        (b"60,a,3,-\n61,a,3,-", "malformed"),
     ],
 )
 def test_delimited_lines(line, outcome):
@@ -125,8 +133,18 @@ def test_delimited_lines(line, outcome):
 
 def test_avro_with_references_and_logical_types(registry):
     values = [avro(1), avro(2, "é"), avro(1, plays=None), avro(1)[:-3], b"{}", avro(3), avro(9)]
-    found = decode(values, PLAYS, AvroParser(registry.url, lambda: True))
+    found = decode(values, PLAYS, FramedParser(registry.url, lambda: True))
     assert found == [("a", 60_000, [3]), ("é", 60_000, [3]), *["malformed"] * 3, *["unknown-schema"] * 2]
+
+
+# The second message's first nested one: a video "a", a time of 60 s, and 3 plays.
+PROTOBUF = bytes.fromhex("0000000004 040200 0a030a0161 1202083c 1803")
+
+
+def test_protobuf_and_json_schema(registry):
+    as_json = b"\0\0\0\0\5" + json.dumps({"video": {"id": "a"}, "at": 60, "plays": 3}).encode()
+    found = decode([PROTOBUF, as_json, PROTOBUF[:-1], as_json[:-1]], PLAYS, FramedParser(registry.url, lambda: True))
+    assert found == [("a", 60_000, [3])] * 2 + ["malformed"] * 2
 
 
 def test_values_and_schemas_that_could_stop_a_worker(registry, monkeypatch):
@@ -145,7 +163,7 @@ def test_values_and_schemas_that_could_stop_a_worker(registry, monkeypatch):
         monkeypatch.setitem(ENTRIES, f"/schemas/ids/{number}", entry)
     bodies = [(20, b"\2\2\0"), (20, b"\2" * 200_000 + b"\0"), (21, b"\6"), (22, b"\xfe" * 8 + b"\1"), (23, b"\0")]
     values = [bytes.fromhex("00f6a5a4b7d1680261"), *(b"\0" + number.to_bytes(4) + body for number, body in bodies)]
-    assert decode(values, Dialect(), AvroParser(registry.url, lambda: True)) == [
+    assert decode(values, Dialect(), FramedParser(registry.url, lambda: True)) == [
         *("unknown-schema", ("key", 1234, [1]), "malformed", ("key", 1234, [3]), "unknown-schema", "unknown-schema")
     ]
 
@@ -158,7 +176,7 @@ def test_a_hang_up_in_the_tls_handshake_is_waited_out(caplog):
                 connection.recv(4096)
 
         threading.Thread(target=hang_up).start()
-        parser = AvroParser(f"https://127.0.0.1:{server.getsockname()[1]}", iter([True, False]).__next__)
+        parser = FramedParser(f"https://127.0.0.1:{server.getsockname()[1]}", iter([True, False]).__next__)
         with pytest.raises(TransientError):
             decode([avro(1)], PLAYS, parser)
     assert "SSLError" in caplog.text
@@ -166,12 +184,12 @@ def test_a_hang_up_in_the_tls_handshake_is_waited_out(caplog):
 
 def test_a_registry_that_fails_is_waited_for_and_its_password_never_shown(registry, caplog):
     registry.failures = 1
-    assert decode([avro(1)], PLAYS, AvroParser(registry.url, lambda: True)) == [("a", 60_000, [3])]
+    assert decode([avro(1)], PLAYS, FramedParser(registry.url, lambda: True)) == [("a", 60_000, [3])]
     assert "waiting for it" in caplog.text
     with pytest.raises(TransientError) as given_up:
-        decode([avro(1)], PLAYS, AvroParser(registry.url, lambda: False))
+        decode([avro(1)], PLAYS, FramedParser(registry.url, lambda: False))
     with pytest.raises(UserError, match="check the login") as refused:
-        decode([avro(1)], PLAYS, AvroParser(registry.url.replace("%40", "a"), lambda: True))
+        decode([avro(1)], PLAYS, FramedParser(registry.url.replace("%40", "a"), lambda: True))
     assert "s3cr" not in caplog.text + str(given_up.value) + str(refused.value)
 
 
@@ -192,7 +210,8 @@ def test_a_worker_reads_avro(pipeline, registry):
     assert "s3cr" not in worker.log() + str(wait_until(lambda: worker.get("/local/status")[1], "its status"))
 
 
-WHOLE = [b'{"request": {"url": "/v/a%C3%A9"}, "at": ["2026-01-01T00:00:00Z"], "status": 200}', b'6e1,"a",3,-', avro(1)]
+WHOLE = [b'{"request": {"url": "/v/a%C3%A9"}, "at": ["2026-01-01T00:00:00Z"], "status": 200}', b'6e1,"a",3,-']
+WHOLE += [avro(1), PROTOBUF]
 SPLICED = st.builds(
     lambda whole, start, length, junk: whole[: start % len(whole)] + junk + whole[start % len(whole) + length :],
     st.sampled_from(WHOLE),
@@ -205,16 +224,16 @@ SPLICED = st.builds(
 @pytest.fixture(scope="module")
 def decoders(registry):
     by_pattern = Dialect(time_field="at.0", time_format="%Y-%m-%dT%H:%M:%S%z", time_zone=ZoneInfo("Asia/Tokyo"))
-    return [*map(ViewDecoder, (LOG, LINES, by_pattern)), ViewDecoder(PLAYS, AvroParser(registry.url, lambda: True))]
+    return [*map(ViewDecoder, (LOG, LINES, by_pattern)), ViewDecoder(PLAYS, FramedParser(registry.url, lambda: True))]
 
 
 @settings(derandomize=True, max_examples=600, deadline=None, database=None)
 @given(SPLICED | st.binary(max_size=30))
 def test_any_bytes_give_a_view_or_a_dead_letter_or_are_filtered(decoders, value):
     for decoder in decoders:
-        (outcome,) = outcomes([Record(value)], decoder)
-        if isinstance(outcome, tuple):
-            video_id, time_ms, (views,) = outcome
-            assert (bool(video_id.encode()), time_ms >= 0, 0 <= views <= MAX_COUNT) == (True, True, True)
-        else:
-            assert outcome in REASONS or (outcome is None and decoder is decoders[0])
+        for outcome in outcomes([Record(value)], decoder):
+            if isinstance(outcome, tuple):
+                video_id, time_ms, (views,) = outcome
+                assert (bool(video_id.encode()), time_ms >= 0, NO_READING <= views <= MAX_COUNT) == (True, True, True)
+            else:
+                assert outcome in REASONS or (outcome is None and (decoder is decoders[0] or value.startswith(b"#")))

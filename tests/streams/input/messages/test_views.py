@@ -6,8 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rcpd_streams.input.dialect import Dialect
+from rcpd_streams.input.messages.choice import SETTLED_AFTER, Choice
 from rcpd_streams.input.messages.formats import RejectedError
-from rcpd_streams.input.messages.views import MAX_MESSAGE_BYTES, ViewDecoder
+from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES
+from rcpd_streams.input.messages.views import ViewDecoder
 from rcpd_streams.input.times import parse_time
 from rcpd_streams.output.dead_letters import dead_letter
 from tests.support import messages as support
@@ -17,11 +19,11 @@ NOON_MS = 1_767_268_803_000  # 2026-01-01T12:00:03Z
 
 
 def decode_views(records):
-    return ViewDecoder(Dialect()).decode(records)
+    return ViewDecoder(Dialect(), choice=Choice(views_seen=SETTLED_AFTER)).decode(records)
 
 
 def outcomes(records, metrics=()):
-    return support.outcomes(records, ViewDecoder(Dialect(metrics=metrics)))
+    return support.outcomes(records, ViewDecoder(Dialect(metrics=metrics), choice=Choice(views_seen=SETTLED_AFTER)))
 
 
 def test_missing_fields_fall_back_and_unknown_ones_are_ignored():
@@ -66,7 +68,6 @@ def test_ids_stay_text_and_counts_may_be_spelled_loosely():
         (Record(b"[1]"), "malformed", "not a JSON object"),
         (Record(b'{"views": NaN}'), "malformed", "not JSON"),
         (Record(b'{"views": -1}'), "malformed", "views is -1"),
-        (Record(b'{"views": 0.5}'), "malformed", "views is 0.5"),
         (Record(b'{"views": true}'), "malformed", "views is True"),
         (Record(b'{"views": 1000000000001}'), "count-too-large", "limit"),
         (Record(b'{"timestamp": "noon"}'), "malformed", "'noon'"),
@@ -109,7 +110,9 @@ records = st.builds(
 def test_any_bytes_give_in_bulk_what_they_give_alone(batch):
     def alone(record):
         try:
-            return ViewDecoder(Dialect(metrics=("shares",)))._decode_one(record)
+            return ViewDecoder(Dialect(metrics=("shares",)), choice=Choice(views_seen=SETTLED_AFTER))._decode_one(
+                record, may_be_batch=False
+            )
         except RejectedError as error:
             return error.args[0]
 

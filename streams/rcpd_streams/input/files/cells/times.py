@@ -11,17 +11,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rcpd_streams.common.errors import UserError
+from rcpd_streams.input.dates import SERIAL_DAYS, compact_pattern, parse_dates, parse_or_unusable
 from rcpd_streams.input.dialect import EPOCH, SPREADSHEET, Dialect
 from rcpd_streams.input.files.cells.counts import number_in
-from rcpd_streams.input.files.cells.dates import parse_dates, parse_or_unusable
-from rcpd_streams.input.files.columns import UNUSABLE, distinct, fill_in
-from rcpd_streams.input.times import END_OF_TIME_MS, epoch_to_ms
+from rcpd_streams.input.files.columns import fill_in, mapped
+from rcpd_streams.input.times import END_OF_TIME_MS, UNUSABLE, epoch_to_ms
 
 _SAMPLE_ROWS = 200
-_SERIAL_DAYS = range(32_874, 54_789)  # 1990 to 2049
 _SERIAL_OF_EPOCH = 25_569
+_DAY_AND_MONTH = re.compile(r"(0?[1-9]|[12]\d|3[01])[./](0?[1-9]|[12]\d|3[01])\.?")
 _LEAST_COMPACT = 19_700_101
-_COMPACT_PATTERNS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _WHOLE, _DECIMAL = r"^[0-8]?\d{1,18}$", r"^\d{1,18}(\.\d+)?$"
 _DAY, _CLOCK = r"^[12]\d{3}-\d\d-\d\d", r"[T ]\d\d:\d\d(:\d\d(\.\d{1,9})?)?"
 _ZONED, _ZONELESS = rf"{_DAY}{_CLOCK}(Z|[-+]\d\d:?\d\d)$", rf"{_DAY}({_CLOCK})?$"
@@ -80,23 +79,21 @@ def _without_number_formats(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     rounded = all("e" in text.lower() and digits(text).endswith("0") for text in sample if digits(text) != text)
     if rounded or 2 * sum(digits(text) != text for text in sample) < len(sample):
         return cells
-    texts, places = distinct(cells)
-    return pa.chunked_array([list(map(digits, texts))], pa.string()).take(places)
+    return mapped(cells, digits)
 
 
 def _disguised_dates(cells: pa.ChunkedArray) -> str | None:
-    """The pattern of dates such as 20260131, which would pass for epoch numbers."""
+    """The pattern of dates that would pass for epoch numbers. Raises UserError where none can be told."""
     sample = _sample(cells)
     numbers = [text for text in sample if len(text) < 30 and text.replace(".", "", 1).isdecimal()]
     most = 0.9 * max(sum(any(map(str.isdigit, text)) for text in sample), 1)  # an empty cell or a label tells nothing
-    if sum(int(float(text)) in _SERIAL_DAYS for text in numbers) >= most:
+    if sum(int(float(text)) in SERIAL_DAYS for text in numbers) >= most:
         advice = f"add --time-format {SPREADSHEET} or --time-format {EPOCH}"
         raise UserError(f"the time {numbers[0]!r} may be a spreadsheet's day number or epoch seconds: {advice}")
-    for length, pattern in _COMPACT_PATTERNS.items():
-        alike = (text for text in numbers if len(text) == length and "1990" <= text < "2100")
-        if sum(parse_or_unusable(text, pattern) != UNUSABLE for text in alike) >= most:
-            return pattern
-    return None
+    if len(yearless := list(filter(_DAY_AND_MONTH.fullmatch, sample))) >= most:
+        advice = f"add the year in the file, or --time-format {EPOCH} if these are seconds"
+        raise UserError(f"the time {yearless[0]!r} looks like a day and a month with no year: {advice}")
+    return compact_pattern(sample)
 
 
 def _in_bulk(cells: pa.ChunkedArray, forms: dict[str, _Convert]) -> NDArray[np.int64]:

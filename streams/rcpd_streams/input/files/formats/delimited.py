@@ -5,8 +5,9 @@ import io
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from itertools import starmap
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
@@ -17,25 +18,37 @@ from rcpd_streams.input.dialect import EMPTY_IN_LOGS, Dialect
 from rcpd_streams.input.files.bad_rows import BadRows
 from rcpd_streams.input.files.columns import Block, Columns, Header, block_of, headers_among, join
 from rcpd_streams.input.files.formats.text import BLOCK_CHARACTERS, require_decoded
+from rcpd_streams.input.names import labels_totals
 
 _SEPARATORS = ",\t;|"
 _MOST_LINES_IN_A_ROW = 1000
 _THREADS = 2
+_READ_AS_1252 = "the text is not UTF-8, and was read as Windows-1252; --encoding names another"
 
 
 class Delimited:
-    def __init__(self, head: list[str], rest: IO[str], dialect: Dialect) -> None:
-        self._head, self._rest = head, rest
+    def __init__(self, head: list[str], rest: IO[str], dialect: Dialect, notes: list[str] | None) -> None:
+        """`notes` is None where the encoding was given, so that there is none to guess."""
+        self._head, self._rest, self._notes = head, rest, notes
         self._separators = dialect.separator or _SEPARATORS
         self._columns = list(dialect.columns)
 
     def headers(self) -> list[Header]:
-        splits = {separator: [_split(line, separator) for line in self._head] for separator in self._separators}
+        splits = {each: [_split(self._decoded(line, each), each) for line in self._head] for each in self._separators}
         if self._columns:
             fitting = max(splits, key=lambda each: sum(map(self._fits_columns, splits[each])))
             return [Header(0, self._columns, splits[fitting], fitting)]
         found = [header for separator, rows in splits.items() for header in headers_among(rows, separator)]
         return sorted(found, key=lambda header: (header.line, -len(header.names)))
+
+    def _decoded(self, text: str, separator: str) -> str:
+        """Where Excel writes semicolons, it mostly writes Windows-1252 too."""
+        if separator == ";" and self._notes is not None and not text.isascii():
+            try:
+                text.encode()
+            except UnicodeEncodeError:
+                return text.encode(errors="surrogateescape").decode("cp1252", "surrogateescape")
+        return text
 
     def _fits_columns(self, row: list[str]) -> bool:
         return len(row) >= len(self._columns) and not any(row[len(self._columns) :])
@@ -45,10 +58,15 @@ class Delimited:
             return bulk.result() or _row_by_row(text, lines, header, places, bad)
 
         blocks, line = [], header.line + 1
+        if self._notes is not None and header.line:
+            text = self._head[header.line - 1]
+            self._notes += [_READ_AS_1252] * (self._decoded(text, header.separator) is not text)
         parsing: deque[tuple[str, range, Future[Block | None]]] = deque()
         with ThreadPoolExecutor(_THREADS) as pool:  # Arrow works without the interpreter's lock
             for text in _texts("".join(self._head[header.line :]), self._rest):
-                lines = range(line, line := line + text.count("\n"))
+                if (decoded := self._decoded(text, header.separator)) is not text and self._notes is not None:
+                    self._notes += [_READ_AS_1252] * (_READ_AS_1252 not in self._notes)
+                text, lines = decoded, range(line, line := line + text.count("\n"))
                 parsing.append((text, lines, pool.submit(_in_bulk, text, lines, header, places)))
                 if len(parsing) > _THREADS:
                     blocks.append(finish(*parsing.popleft()))
@@ -107,13 +125,14 @@ def _in_bulk(text: str, lines: range, header: Header, places: list[int]) -> Bloc
 
 
 def _row_by_row(text: str, lines: range, header: Header, places: list[int], bad: BadRows) -> Block:
-    numbers, rows, width = [], [], len(header.names)
+    numbers, rows, width = list[int](), [], len(header.names)
     needed = max(max(places), *(place for place, name in enumerate(header.names) if name)) + 1
-    for number, fields in _records(io.StringIO(text).readlines(), lines.start, header.separator, bad):
+    for number, fields in _records(io.StringIO(text).readlines(), lines.start, header.separator, width, bad):
         if not "".join(fields).strip():
             continue
         if len(fields) < needed or "".join(fields[width:]).strip():
-            bad.add(number, f"not the header's {width} fields", header.separator.join(fields))
+            if not (not numbers and labels_totals(fields[-1].strip())):  # as Google Analytics adds one
+                bad.add(number, f"not the header's {width} fields", header.separator.join(fields))
             continue
         row = [fields[place].strip() for place in places]
         require_decoded("".join(row), number)
@@ -122,16 +141,30 @@ def _row_by_row(text: str, lines: range, header: Header, places: list[int], bad:
     return block_of(numbers, rows, len(places))
 
 
-def _records(lines: list[str], first_line: int, separator: str, bad: BadRows) -> Iterator[tuple[int, list[str]]]:
-    """A stray quote costs its own line, not the ones that it would swallow."""
+def _records(
+    lines: list[str], first_line: int, separator: str, width: int, bad: BadRows
+) -> Iterator[tuple[int, list[str]]]:
+    """A stray quote costs its own line at most, not the ones that it would swallow."""
+
+    def reader_at(start: int, strict: bool) -> Any:
+        unread = map(lines.__getitem__, range(start, len(lines)))
+        return csv.reader(unread, delimiter=separator, skipinitialspace=separator != " ", strict=strict)
+
     start = 0
     while start < len(lines):
-        offset, unread = start, map(lines.__getitem__, range(start, len(lines)))
-        reader = csv.reader(unread, delimiter=separator, skipinitialspace=separator != " ", strict=True)
+        offset, reader = start, reader_at(start, strict=True)
         try:
             for fields in reader:
                 yield first_line + start, fields
                 start = offset + reader.line_num
         except csv.Error:
-            bad.add(first_line + start, "a stray quote or an overlong field", lines[start].strip())
-            start += 1
+            # A quote within a line leaves the row whole. One that is met only on a later line has swallowed rows.
+            lenient, fields = reader_at(start, strict=False), []
+            with suppress(csv.Error):
+                fields = next(lenient) if offset + reader.line_num == start + 1 else []
+            if len(fields) == width:
+                yield first_line + start, fields
+                start += lenient.line_num
+            else:
+                bad.add(first_line + start, "a stray quote or an overlong field", lines[start].strip())
+                start += 1

@@ -30,4 +30,4 @@ def require_decoded(text: str, line: int) -> None:
     try:
         text.encode()
     except UnicodeEncodeError:
-        raise UserError(f"line {line} is in another encoding: name the file's own, as in --encoding cp1252") from None
+        raise UserError(f"line {line} is not UTF-8: name the file's own encoding, as in --encoding cp1252") from None

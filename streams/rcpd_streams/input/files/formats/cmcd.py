@@ -1,0 +1,46 @@
+"""Gives a sheet's URLs further columns, for the CMCD keys in their query strings."""
+
+from functools import partial
+
+from rcpd_streams.input.dialect import Dialect
+from rcpd_streams.input.files.bad_rows import BadRows
+from rcpd_streams.input.files.columns import Columns, Header, Sheet, mapped
+from rcpd_streams.input.records import CMCD, cmcd_in
+
+_INFIX = f".{CMCD}."
+
+
+class WithCmcd:
+    def __init__(self, sheet: Sheet, dialect: Dialect) -> None:
+        self._sheet = sheet
+        self._named = [name.rpartition(_INFIX)[::2] for name in dialect.named_fields() if _INFIX in name]
+
+    def headers(self) -> list[Header]:
+        return list(map(self._widened, self._sheet.headers()))
+
+    def read(self, header: Header, places: list[int], bad: BadRows) -> Columns:
+        (own,) = (
+            each for each in self._sheet.headers() if (each.line, each.separator) == (header.line, header.separator)
+        )
+        added = {place: header.names[place].rpartition(_INFIX) for place in places if place >= len(own.names)}
+        sources = [own.names.index(added[place][0]) if place in added else place for place in places]
+        columns = self._sheet.read(own, needed := list(dict.fromkeys(sources)), bad)
+        cells = [columns.cells[needed.index(source)] for source in sources]
+        for number, place in enumerate(places):
+            if place in added:
+                cells[number] = mapped(cells[number], partial(_key_in, added[place][2]))
+        return columns._replace(cells=cells)
+
+    def _widened(self, header: Header) -> Header:
+        rows = (zip(header.names, row, strict=False) for row in header.below)
+        seen = [(name, key) for row in rows for name, cell in row if "CMCD=" in cell for key in cmcd_in(cell)]
+        if not (pairs := [pair for pair in dict.fromkeys(seen + self._named) if pair[0] in header.names]):
+            return header
+        columns = [header.sample(place) for place in range(len(header.names))]
+        columns += [[_key_in(key, url) for url in columns[header.names.index(name)]] for name, key in pairs]
+        names = [*header.names, *map(_INFIX.join, pairs)]
+        return header._replace(names=names, below=list(map(list, zip(*columns, strict=True))))
+
+
+def _key_in(key: str, url: str) -> str:
+    return cmcd_in(url).get(key, "")

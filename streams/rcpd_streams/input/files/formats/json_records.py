@@ -1,0 +1,126 @@
+"""JSON, to columns of text: a record or a batch on each line, or documents that span lines."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+from typing import IO, Any
+
+import pyarrow.compute as pc
+
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.input.dialect import VIEWS, Dialect, as_text
+from rcpd_streams.input.envelopes import is_insert
+from rcpd_streams.input.files.bad_rows import BadRows
+from rcpd_streams.input.files.columns import HEAD_LINES, Columns, Header, block_of, join
+from rcpd_streams.input.files.formats.text import require_decoded
+from rcpd_streams.input.messages.formats import RejectedError, parse_json
+from rcpd_streams.input.names import USUAL_COUNTS, best_named, places_of
+from rcpd_streams.input.records import Fields, look_up, names_in, records_in
+
+_STARTS_JSON = re.compile(r'\s*(\[\s*)?(\{\s*("|\}|$)|(?<=\[)\s*$)')
+_SPACE = re.compile(r"\s*")
+_RECORDS_AT_ONCE = 50_000
+_NULL = "null"
+
+_Numbered = tuple[int, Fields | str]  # a line's or a record's number, and the record, or the text that is none
+
+
+def is_json(head: Sequence[str]) -> bool:
+    starts = [bool(_STARTS_JSON.match(line)) for line in head if line.strip()]
+    return starts[0] or 2 * sum(starts) >= len(starts)
+
+
+class JsonRecords:
+    def __init__(self, head: list[str], rest: IO[str], dialect: Dialect) -> None:
+        self._dialect = dialect
+        filled = [line.strip() for line in head if line.strip()]
+        spans_lines = _decode(filled[0]) is None and (filled[0][0] == "[" or filled[0][-1] in "[{" or len(filled) == 1)
+        # In a document that is laid out for people, hardly any line stands alone.
+        spans_lines |= _decode(filled[0]) is None and 2 * sum(line[0] == "{" for line in filled) < len(filled)
+        documents = _documents("".join(head) + rest.read()) if spans_lines else _lines(chain(head, rest))
+        self._records = _records(documents, by_line=not spans_lines and len(filled) > 1)
+        self._head = list(islice(self._records, HEAD_LINES))
+
+    def headers(self) -> list[Header]:
+        records = [record for _, record in self._head if isinstance(record, dict)]
+        names = list(dict.fromkeys(name for record in records for name in names_in(record)))
+        wanted = self._dialect.named_fields() + ([] if best_named(names, USUAL_COUNTS) else [VIEWS])
+        unconfirmed = [name for name in dict.fromkeys(wanted) if not places_of(names, name)]
+        names += unconfirmed
+        below = [[as_text(look_up(record, name)) for name in names] for record in records]
+        return [Header(0, names, below, unconfirmed=len(unconfirmed))]
+
+    def read(self, header: Header, places: list[int], bad: BadRows) -> Columns:
+        """The first column names the video or the time, which no `true` or object can do."""
+        names, dialect = [header.names[place] for place in places], self._dialect
+        # As in a message, a missing count is one view.
+        count = names.index(VIEWS) if VIEWS in names and not (dialect.count_field or dialect.running_totals) else None
+        blocks, unseen, records = [], set(names), chain(self._head, self._records)
+        while some := list(islice(records, _RECORDS_AT_ONCE)):
+            numbers, rows = [], []
+            for number, record in some:
+                if isinstance(record, str):
+                    bad.add(number, "not a JSON object", record)
+                    continue
+                if not (dialect.id_field or is_insert(record, names[0], dialect)):
+                    continue
+                values = [look_up(record, name) for name in names]
+                if isinstance(values[0], bool | float | dict | list):
+                    bad.add(number, f"{names[0]} is neither text nor a whole number", as_text(values[0]))
+                    continue
+                if unseen:
+                    unseen -= {name for name, value in zip(names, values, strict=True) if value is not None}
+                rows.append(row := list(map(as_text, values)))
+                if count is not None and values[count] is None:
+                    row[count] = _NULL if VIEWS in record else "1"
+                numbers.append(number)
+            blocks.append(block_of(numbers, rows, len(names)))
+        absent = frozenset(unseen).difference(header.confirmed_names())
+        if missing := absent.intersection(dialect.named_fields()):
+            raise UserError(f"no object has the field {' or '.join(sorted(missing))}: {header.listing()}")
+        columns = join(blocks, len(names))._replace(absent=absent)
+        if count is not None and set(columns.cells[count].unique().to_pylist()) <= {_NULL, "0", "1"}:
+            columns.cells[count] = pc.replace_substring(columns.cells[count], _NULL, "1")  # events, and not counts
+        return columns
+
+
+def _records(documents: Iterator[tuple[int, Any]], by_line: bool) -> Iterator[_Numbered]:
+    """A file has batches if one of its first documents is one. Asking that of every line would be slow."""
+    head = list(islice(documents, HEAD_LINES))
+    has_batches, count = any(records_in(document) for _, document in head), 0
+    for line, document in chain(head, documents):
+        batch = records_in(document) if has_batches or isinstance(document, list) else None
+        if batch is None and has_batches and isinstance(document, dict) and [] in document.values():
+            continue
+        for record in batch or [document]:
+            count += 1
+            yield line if by_line else count, record if isinstance(record, dict | str) else repr(record)
+
+
+def _lines(lines: Iterator[str]) -> Iterator[tuple[int, Any]]:
+    for number, line in enumerate(lines, 1):
+        if (document := _decode(line)) is not None:
+            yield number, document
+        elif line.strip():
+            require_decoded(line, number)
+            yield number, line.strip()
+
+
+def _documents(text: str) -> Iterator[tuple[int, Any]]:
+    for number, line in enumerate([] if text.isascii() else text.split("\n"), 1):
+        require_decoded(line, number)
+    decoder, place = json.JSONDecoder(), 0
+    try:
+        while (place := _SPACE.match(text, place).end()) < len(text):  # type: ignore[union-attr]
+            document, place = decoder.raw_decode(text, place)
+            yield 0, document
+    except (ValueError, RecursionError) as error:
+        raise UserError(f"the JSON is cut short or damaged ({error!s:.200})") from None
+
+
+def _decode(line: str) -> Any:
+    try:
+        return parse_json(line.rstrip().removesuffix(",").encode())
+    except (RejectedError, UnicodeEncodeError):
+        return None

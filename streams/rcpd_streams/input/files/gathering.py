@@ -1,0 +1,34 @@
+"""Reads all the files that a command was given into one table."""
+
+from collections.abc import Sequence
+
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.common.terminal import note
+from rcpd_streams.input.dialect import Dialect
+from rcpd_streams.input.files.columns import NoRowsError
+from rcpd_streams.input.files.parts import parts_of
+from rcpd_streams.input.files.reader import Reading, read_views
+from rcpd_streams.input.files.spelling import Spelling
+
+
+def read_all(paths: Sequence[str], dialect: Dialect, spelling: Spelling, latest_ms: int) -> list[tuple[str, Reading]]:
+    """Each with its name. A file with no views is passed over if others have some, and so is a zip file's summary."""
+    readings, skipped, packed = [], [], set()
+    for name, stream, is_packed in parts_of(paths):
+        try:
+            readings.append((name, read_views(stream, dialect, spelling, latest_ms)))
+        except UserError as error:
+            if not (is_packed or isinstance(error, NoRowsError)):
+                raise UserError(f"{name}: {error}") from None
+            skipped.append((name, str(error)))
+        if is_packed:
+            packed.add(name)
+    if not readings:
+        raise UserError(": ".join(skipped[0]) if skipped else "there is no file")
+    if not all(reading.is_one_series for _, reading in readings):
+        totals = {name for name, reading in readings if reading.is_one_series and name in packed}
+        skipped += [(name, "it has the sum over all videos") for name in sorted(totals)]
+        readings = [each for each in readings if each[0] not in totals]
+    for name, reason in skipped:
+        note(f"{name}: skipped, since {reason}")
+    return readings
