@@ -8,13 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness.pipeline import Pipeline
-from benchmarks.harness.traffic import MINUTE_MS, START_MS
 from benchmarks.throughput.contenders import PEER_COMMANDS
-from benchmarks.throughput.timing import PARTITIONS, VIDEOS, time_peer, time_workers
+from benchmarks.throughput.load import interval_producer, zipf_intervals
+from benchmarks.throughput.timing import PARTITIONS, time_peer, time_workers
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import free_port
 
-VIEWS_PER_INTERVAL = 100_000
 WORKERS = {  # how many, and their options
     "rcpd": (1, []),
     "rcpd, two workers": (2, []),
@@ -23,17 +22,12 @@ WORKERS = {  # how many, and their options
 
 
 def fill(pipeline, views, spelling):
-    """Single-view messages of videos whose popularity follows Zipf's law."""
-    rng = np.random.default_rng(1)
-    popularity = 1 / np.arange(1, VIDEOS + 1)
-    names = [rng.bytes(6).hex()[:11] for _ in range(VIDEOS)]
-    producer = pipeline.producer(linger_ms=50, queue_buffering_max_messages=2 * VIEWS_PER_INTERVAL)
-    for interval in range(views // VIEWS_PER_INTERVAL):
-        times = np.sort(START_MS + interval * MINUTE_MS + rng.integers(0, MINUTE_MS, VIEWS_PER_INTERVAL))
+    """Single-view messages."""
+    producer = interval_producer(pipeline)
+    for times, videos in zipf_intervals(np.random.default_rng(1), views):
         stamps = times.tolist() if spelling == "numeric" else [f'"{at}Z"' for at in times.astype("M8[ms]").astype(str)]
-        videos = rng.choice(VIDEOS, VIEWS_PER_INTERVAL, p=popularity / popularity.sum()).tolist()
         for video, stamp in zip(videos, stamps, strict=True):
-            producer.produce(pipeline.input, f'{{"video_id":"{names[video]}","timestamp":{stamp}}}', names[video])
+            producer.produce(pipeline.input, f'{{"video_id":"{video}","timestamp":{stamp}}}', video)
         producer.flush()
 
 

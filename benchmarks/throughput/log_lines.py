@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness.pipeline import Pipeline
-from benchmarks.harness.traffic import MINUTE_MS, START_MS
 from benchmarks.throughput.contenders import PEERS
-from benchmarks.throughput.timing import PARTITIONS, VIDEOS, time_peer, time_workers
+from benchmarks.throughput.load import interval_producer, zipf_intervals
+from benchmarks.throughput.timing import PARTITIONS, time_peer, time_workers
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import free_port
 
-LINES_PER_INTERVAL = 100_000
 PATTERN = r"^/v/([^/]+)/master\.m3u8"
 AGENT = "Player/4.2 (Linux; Android 14; TV)"
 FORMATS = {  # a line, and the worker's options for it
@@ -36,19 +35,13 @@ FORMATS = {  # a line, and the worker's options for it
 
 def fill(pipeline, lines, form):
     """With no keys. A third are views, and each query string is another."""
-    rng = np.random.default_rng(1)
-    popularity = 1 / np.arange(1, VIDEOS + 1)
-    names = [rng.bytes(6).hex()[:11] for _ in range(VIDEOS)]
-    producer = pipeline.producer(linger_ms=50, queue_buffering_max_messages=2 * LINES_PER_INTERVAL)
-    for interval in range(lines // LINES_PER_INTERVAL):
-        times = np.sort(START_MS + interval * MINUTE_MS + rng.integers(0, MINUTE_MS, LINES_PER_INTERVAL)).astype(
-            "M8[ms]"
-        )
+    rng, producer = np.random.default_rng(1), interval_producer(pipeline)
+    for times_ms, videos in zipf_intervals(rng, lines):
+        times = times_ms.astype("M8[ms]")
         minute = times[0].item().strftime("%d/%b/%Y:%H:%M:")
-        videos = rng.choice(VIDEOS, LINES_PER_INTERVAL, p=popularity / popularity.sum()).tolist()
-        draws = rng.integers(0, 2**62, LINES_PER_INTERVAL).tolist()
+        draws = rng.integers(0, 2**62, len(videos)).tolist()
         for number, (iso, video, draw) in enumerate(zip(times.astype(str).tolist(), videos, draws, strict=True)):
-            url = f"/v/{names[video]}/{'part-17.ts' if draw % 3 else 'master.m3u8'}?session={draw:016x}"
+            url = f"/v/{video}/{'part-17.ts' if draw % 3 else 'master.m3u8'}?session={draw:016x}"
             line = form.format(
                 iso=iso, local=minute + iso[17:19], url=url, status=200 if draw % 50 else 404, agent=AGENT
             )

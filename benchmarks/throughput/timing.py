@@ -11,7 +11,6 @@ import psutil
 
 from benchmarks.harness.pipeline import Pipeline
 
-VIDEOS = 10_000
 PARTITIONS = 4
 LONGEST_SECONDS = 40
 
