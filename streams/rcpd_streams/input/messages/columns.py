@@ -79,7 +79,8 @@ def delimited_splitter(names: Sequence[str], columns: Sequence[str], separator: 
         # Quotes, notes and the other separator each need the care of the reader for one line.
         signs = ['"'] * (between != "\t") + ["\t"] * (between == "," and not separator)
         failed = [place for place, row in enumerate(rows) if len(row) != len(columns) or row[0][:1] in ("#", "\ufeff")]
-        if any(sign in text for text in ["".join(lines)] for sign in signs):
+        text = "".join(lines)
+        if any(sign in text for sign in signs):
             failed += [place for place, line in enumerate(lines) if any(sign in line for sign in signs)]
         if len(columns) == 1:
             failed += [place for place, line in enumerate(lines) if not line]
