@@ -1,4 +1,4 @@
-"""python -m benchmarks.throughput [--views N] [--only NAME ...]"""
+"""python -m benchmarks.throughput [--views N] [--videos N] [--only NAME ...]"""
 
 import argparse
 import shutil
@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.harness.pipeline import Pipeline
 from benchmarks.throughput.contenders import PEER_COMMANDS
-from benchmarks.throughput.load import interval_producer, zipf_intervals
+from benchmarks.throughput.load import VIDEOS, roomy_producer, zipf_traffic
 from benchmarks.throughput.timing import PARTITIONS, time_peer, time_workers
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import free_port
@@ -21,10 +21,10 @@ WORKERS = {  # how many, and their options
 }
 
 
-def fill(pipeline, views, spelling):
+def fill(pipeline, views, live_videos, spelling):
     """Single-view messages."""
-    producer = interval_producer(pipeline)
-    for times, videos in zipf_intervals(np.random.default_rng(1), views):
+    producer = roomy_producer(pipeline)
+    for times, videos in zipf_traffic(np.random.default_rng(1), views, live_videos):
         stamps = times.tolist() if spelling == "numeric" else [f'"{at}Z"' for at in times.astype("M8[ms]").astype(str)]
         for video, stamp in zip(videos, stamps, strict=True):
             producer.produce(pipeline.input, f'{{"video_id":"{video}","timestamp":{stamp}}}', video)
@@ -38,7 +38,8 @@ def run(name, *job):
 def main():
     everyone = [*WORKERS, *PEER_COMMANDS]
     parser = argparse.ArgumentParser(description="Views a second: rcpd beside its peers.")
-    parser.add_argument("--views", type=int, default=10_000_000)
+    parser.add_argument("--views", type=int, default=20_000_000)
+    parser.add_argument("--videos", type=int, default=VIDEOS)
     parser.add_argument("--only", nargs="+", choices=everyone[1:], default=everyone[1:], help="beside one worker")
     parser.add_argument("--times", nargs="+", choices=["numeric", "rfc3339"], default=["numeric", "rfc3339"])
     arguments = parser.parse_args()
@@ -47,7 +48,7 @@ def main():
     with Broker(free_port(), folder / "kafka") as broker:
         for spelling in arguments.times:
             with Pipeline(broker.address, folder, PARTITIONS) as source:
-                fill(source, arguments.views, spelling)
+                fill(source, arguments.views, arguments.videos, spelling)
             rates = {}
             for name in ["rcpd", *arguments.only]:
                 rates[name], busy = run(name, broker, source.input, folder, arguments.views)

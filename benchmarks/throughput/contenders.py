@@ -22,10 +22,10 @@ def quix_streams():
     return [folder / "bin/python", PEERS / "quix_streams.py"]
 
 
-def kafka_streams():
+def kafka_streams(*properties):
     """Needs a JDK, 17 or later, on the PATH."""
     jars = jgo.build(KAFKA_STREAMS).all_jars
-    return ["java", "-cp", os.pathsep.join(map(str, jars)), PEERS / "WindowedSum.java"]
+    return ["java", *properties, "-cp", os.pathsep.join(map(str, jars)), PEERS / "WindowedSum.java"]
 
 
 PEER_COMMANDS = {

@@ -1,7 +1,7 @@
 """Counts one partition's views into intervals, closes them by its clock, and collects the change points."""
 
 from functools import partial
-from itertools import compress, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from rcpd.tracking.timing.state import NEVER
 from rcpd.tracking.videos.catalogue import NO_SLOT, Catalogue
 from rcpd.tracking.videos.history import RECENT_INTERVALS, ChangeLog, RecentCounts
 from rcpd.tracking.videos.series import Series
-from rcpd.tracking.views import Rejection, Views, rounded
+from rcpd.tracking.views import Rejection, Views, ids_at, rounded
 
 # In an interval that lacks views, a count still tells if it is this far above what was expected.
 _SURE_RATIO, _SURE_VIEWS = 2, 30
@@ -126,13 +126,11 @@ class Tracker:
         return sorted(rejections)
 
     def _place(self, views: Views, start: int, accepted: NDArray[np.bool_]) -> list[Rejection]:
-        video_ids = views.video_ids[start : start + len(accepted)]
-        indexes = np.flatnonzero(accepted) + start
-        if len(indexes) < len(accepted):
-            video_ids = list(compress(video_ids, accepted.tolist()))
-        slots = self.catalogue.slots(video_ids)
+        indexes, video_ids = np.flatnonzero(accepted) + start, views.video_ids
+        whole = len(indexes) == len(accepted)
+        slots = self.catalogue.slots(video_ids[start : start + len(accepted)] if whole else ids_at(video_ids, indexes))
         placed = slots != NO_SLOT
-        if placed.all() and accepted.all():
+        if whole and placed.all():
             return self._count(views, slice(start, start + len(slots)), slots)
         detail = f"the partition already holds {self.settings.max_videos} videos"
         unplaced = [Rejection(index, "too-many-videos", detail) for index in indexes[~placed].tolist()]

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from rcpd.tracking.packing import int64_array
 
 MAX_ID_BYTES = 1024  # in UTF-8
 MAX_COUNT = 10**12
@@ -17,10 +18,24 @@ NO_READING = -(2.0**-30)
 
 @dataclass(frozen=True)
 class CodedIds(Sequence[str]):
-    """IDs as places in a list of names, as a file has them. Then no view needs a look-up by its text."""
+    """IDs as places in a list of different names. Then only each name needs a look-up by its text, not each view."""
 
     names: list[str]
-    codes: NDArray[np.int32]
+    codes: NDArray[np.integer]
+
+    @classmethod
+    def of(cls, video_ids: Sequence[str]) -> "CodedIds":
+        if isinstance(video_ids, CodedIds):
+            return video_ids
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(video_ids))}
+        return cls(list(numbers), int64_array(map(numbers.__getitem__, video_ids), len(video_ids)))
+
+    @classmethod
+    def of_repeating(cls, names: list[str], codes: NDArray[np.integer]) -> "CodedIds":
+        if len(set(names)) == len(names):
+            return cls(names, codes)
+        different = cls.of(names)
+        return cls(different.names, different.codes[codes])
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -30,7 +45,20 @@ class CodedIds(Sequence[str]):
 
     def __getitem__(self, place: Any) -> Any:
         codes = self.codes[place]
-        return CodedIds(self.names, codes) if isinstance(place, slice) else self.names[codes]
+        return CodedIds(self.names, codes) if isinstance(codes, np.ndarray) else self.names[codes]
+
+
+def ids_at(video_ids: Sequence[str], rows: NDArray[np.intp]) -> Sequence[str]:
+    if isinstance(video_ids, CodedIds):
+        return CodedIds(video_ids.names, video_ids.codes[rows])
+    return list(map(video_ids.__getitem__, rows.tolist()))
+
+
+def hashes_of(video_ids: Sequence[str]) -> NDArray[np.int64]:
+    """They hold in this process only."""
+    if isinstance(video_ids, CodedIds) and len(video_ids.names) <= len(video_ids):
+        return hashes_of(video_ids.names)[video_ids.codes]
+    return int64_array(map(hash, video_ids), len(video_ids))
 
 
 class Views(NamedTuple):
@@ -43,7 +71,7 @@ class Views(NamedTuple):
 
     def take(self, rows: NDArray[np.intp]) -> "Views":
         """These rows, without the stamps."""
-        return Views(list(map(self.video_ids.__getitem__, rows.tolist())), self.times_ms[rows], self.counts[rows])
+        return Views(ids_at(self.video_ids, rows), self.times_ms[rows], self.counts[rows])
 
 
 def rounded(counts: NDArray[Any]) -> NDArray[np.float64]:
@@ -55,7 +83,12 @@ def rounded(counts: NDArray[Any]) -> NDArray[np.float64]:
 def join_views(parts: Sequence[Views], dimensions: int) -> Views:
     times_ms = np.concatenate([np.zeros(0, np.int64), *(part.times_ms for part in parts)])
     counts = np.concatenate([np.zeros((0, dimensions)), *(part.counts for part in parts)])
-    return Views(list(chain.from_iterable(part.video_ids for part in parts)), times_ms, counts)
+    names: list[str] = []
+    codes = [np.zeros(0, np.int64)]
+    for video_ids in (CodedIds.of(part.video_ids) for part in parts):
+        codes.append(video_ids.codes + np.int64(len(names)))
+        names += video_ids.names
+    return Views(CodedIds.of_repeating(names, np.concatenate(codes)), times_ms, counts)
 
 
 class Rejection(NamedTuple):

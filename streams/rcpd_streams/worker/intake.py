@@ -1,12 +1,13 @@
 """A partition's input records to counted views and dead letters."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from rcpd.tracking.views import Rejection, Views
 from rcpd_streams.common.wall_clock import now_ms
 from rcpd_streams.input.messages.choice import Choice
-from rcpd_streams.input.messages.record import Record
+from rcpd_streams.input.messages.framed import FramedParser
+from rcpd_streams.input.messages.record import Record, Records
 from rcpd_streams.input.messages.views import ViewDecoder
 from rcpd_streams.output.dead_letters import DeadLetter, dead_letter
 from rcpd_streams.worker.reporting.key_check import KeyCheck
@@ -26,17 +27,13 @@ class Intake:
         self._config = config = topics.config
         self._partition, self.choice = partition, choice
         self._max_letter_bytes = max_letter_bytes
-        parse = None
-        if config.schema_registry:
-            from rcpd_streams.input.messages.framed import FramedParser
-
-            parse = FramedParser(config.schema_registry, still_wanted)
+        parse = FramedParser(config.schema_registry, still_wanted) if config.schema_registry else None
         self._decoder = ViewDecoder(config.dialect, parse, choice)
         self.option_check = OptionCheck(partition, config.settings, config.dialect, self._decoder)
         self.key_check = KeyCheck(partition, topics.routes.homes)
         self._logged_choice = ""
 
-    def take(self, records: Sequence[Record], count: Count, work: Work) -> list[DeadLetter]:
+    def take(self, records: Records, count: Count, work: Work) -> list[DeadLetter]:
         records, views, places, rejections = decoded = self._decoder.decode(records)
         work.messages += len(records)
         work.filtered += (filtered := len(records) - len(places) - len(rejections))

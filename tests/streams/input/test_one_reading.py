@@ -21,6 +21,7 @@ from rcpd_streams.input.files.parts import as_stream
 from rcpd_streams.input.files.reader import read_views
 from rcpd_streams.input.files.spelling import Spelling
 from rcpd_streams.input.messages.choice import SETTLED_AFTER, Choice
+from rcpd_streams.input.messages.record import Records
 from rcpd_streams.input.messages.views import ViewDecoder
 from rcpd_streams.input.records import cmcd_in, records_in
 from tests.support.files import rows
@@ -120,7 +121,9 @@ def test_a_null_is_one_view_among_events_and_no_reading_among_counts(other, null
 
 
 def test_a_bad_record_in_a_batch_is_a_dead_letter_of_its_own():
-    decoded = ViewDecoder(Dialect()).decode([Record(value) for value in as_lines([EVENT, [EVENT, {"views": -1}], {}])])
+    decoded = ViewDecoder(Dialect()).decode(
+        Records.of([Record(value) for value in as_lines([EVENT, [EVENT, {"views": -1}], {}])])
+    )
     assert (len(decoded.places), [decoded.records[each.index].value for each in decoded.rejections]) == (
         3,
         [b'{"views":-1}'],

@@ -7,6 +7,7 @@ import pytest
 from aiokafka.partitioner import murmur2
 
 from rcpd_streams.input.dialect import Dialect
+from rcpd_streams.input.messages.record import Records
 from rcpd_streams.input.messages.views import ViewDecoder
 from rcpd_streams.worker.reporting.key_check import KeyCheck
 from tests.support.messages import Record
@@ -16,7 +17,7 @@ HASHES = {"murmur2": lambda key: murmur2(key) & 0x7FFFFFFF, "crc32": zlib.crc32,
 
 def check(key_check, pairs):
     records = [Record(orjson.dumps({"video_id": video}), key) for key, video in pairs]
-    return key_check.check(ViewDecoder(Dialect()).decode(records))
+    return key_check.check(ViewDecoder(Dialect()).decode(Records.of(records)))
 
 
 def test_one_wrong_key_among_many_is_named_once(caplog):

@@ -8,6 +8,7 @@ from rcpd import Adaptive
 from rcpd.tracking.settings import Settings
 from rcpd_streams.input.dialect import Condition, Dialect
 from rcpd_streams.input.messages.choice import Choice
+from rcpd_streams.input.messages.record import Records
 from rcpd_streams.input.messages.views import ViewDecoder
 from rcpd_streams.worker.reporting.option_check import OptionCheck
 from tests.support.messages import Record
@@ -18,7 +19,7 @@ def warnings_after(*batches, choice=None, **options):
     decoder = ViewDecoder(dialect, choice=choice)
     check = OptionCheck(0, Settings(MINUTE_MS, Adaptive(), running_totals=dialect.running_totals), dialect, decoder)
     for batch in batches:
-        decoded = decoder.decode([Record(orjson.dumps(message)) for message in batch])
+        decoded = decoder.decode(Records.of([Record(orjson.dumps(message)) for message in batch]))
         check.check(decoded, len(batch) - len(decoded.places))
     return " ".join(check.warnings.current())
 

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.tracking.packing import int64_array
 from rcpd.tracking.settings import LONGEST_GRACE_MS, Settings
 from rcpd.tracking.timing.state import NEVER, NOT_LIVE, VOTER, VOTERS, Doubt, new_clock, spans_for
-from rcpd.tracking.views import Views
+from rcpd.tracking.views import Views, hashes_of
 
 # Word of being caught up comes many times a second. A longer break means a backlog, a freeze or a lost broker.
 _LOST_TOUCH_MS = 3_000
@@ -62,7 +61,7 @@ class Clock:
         in_touch = now_ms - self._confirmed_ms <= _LOST_TOUCH_MS
         if in_touch and now_ms - self._viewed_ms >= _BATCH_PAUSE_MS and self._state["delay"] != NOT_LIVE:
             self._learn_batch(now_ms - views.times_ms[views.times_ms > self.reached_ms], now_ms)
-        keys = int64_array(map(hash, views.video_ids), size)
+        keys = hashes_of(views.video_ids)
         stamps = np.zeros(size, np.int64) if views.sent_ms is None else views.sent_ms
         doubts = _room_for_doubts(size)
         self._voters["place"] = -1

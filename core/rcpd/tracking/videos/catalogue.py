@@ -23,7 +23,7 @@ class Catalogue:
         self._max_videos = max_videos
         self._coded_names: list[str] = []
         self._slot_by_code: NDArray[np.int64] = np.zeros(0, np.int64)
-        self._code_by_slot: dict[int, int] = {}
+        self._codes: dict[str, int] | None = None  # of those names, once a release needs them
 
     def __len__(self) -> int:
         return len(self._slots)
@@ -43,7 +43,7 @@ class Catalogue:
         """Each video's slot. A new video gets the lowest free one, or NO_SLOT if the partition is full."""
         if isinstance(video_ids, CodedIds):
             return self._coded_slots(video_ids)
-        slots = int64_array(map(self._slots.get, video_ids, repeat(NO_SLOT)), len(video_ids))
+        slots = self._known_slots(video_ids)
         unknown = np.flatnonzero(slots == NO_SLOT)
         if len(unknown):
             slots[unknown] = [self._admit(video_ids[index]) for index in unknown.tolist()]
@@ -51,22 +51,26 @@ class Catalogue:
 
     def release(self, slots: list[int]) -> None:
         for slot in slots:
-            del self._slots[self.video_ids[slot]]
-            self.video_ids[slot] = ""
+            video_id, self.video_ids[slot] = self.video_ids[slot], ""
+            del self._slots[video_id]
             heapq.heappush(self._free, slot)
-            if slot in self._code_by_slot:
-                self._slot_by_code[self._code_by_slot.pop(slot)] = NO_SLOT
             self._changed_blocks.add(slot // IDS_PER_BLOCK)
+            if self._codes is None:
+                self._codes = {name: code for code, name in enumerate(self._coded_names)}
+            if video_id in self._codes:
+                self._slot_by_code[self._codes[video_id]] = NO_SLOT
+
+    def _known_slots(self, video_ids: Sequence[str]) -> NDArray[np.int64]:
+        return int64_array(map(self._slots.get, video_ids, repeat(NO_SLOT)), len(video_ids))
 
     def _coded_slots(self, video_ids: CodedIds) -> NDArray[np.int64]:
         if video_ids.names is not self._coded_names:
-            self._coded_names, self._code_by_slot = video_ids.names, {}
-            self._slot_by_code = np.full(len(video_ids.names), NO_SLOT)
+            self._coded_names, self._codes = video_ids.names, None
+            self._slot_by_code = self._known_slots(video_ids.names)
         slots = self._slot_by_code.take(video_ids.codes)
         unknown = dict.fromkeys(video_ids.codes[slots == NO_SLOT].tolist())
         for code in unknown:
-            self._slot_by_code[code] = slot = self._admit(video_ids.names[code])
-            self._code_by_slot[slot] = code
+            self._slot_by_code[code] = self._admit(video_ids.names[code])
         return self._slot_by_code.take(video_ids.codes) if unknown else slots
 
     def _admit(self, video_id: str) -> int:

@@ -12,16 +12,19 @@ import fastavro
 import orjson
 from fastavro import _read_py
 
-from rcpd_streams.input.messages.formats import Parser
 from rcpd_streams.input.messages.registry import Entry, Registry
 
 
-def avro_reader(entry: Entry, registry: Registry) -> Parser:
-    named: dict[str, Any] = {}
-    schema = _parse(entry, registry, named)
-    # The compiled reader has no limit on its depth, and a deep value would overflow the stack.
-    module: Any = _read_py if _is_recursive(schema, named, (), set()) else fastavro
-    return lambda body: _as_json(module.schemaless_reader(io.BytesIO(body), schema))
+class AvroReader:
+    def __init__(self, entry: Entry, registry: Registry) -> None:
+        self.named: dict[str, Any] = {}
+        self.schema = _parse(entry, registry, self.named)
+        self.is_recursive = _is_recursive(self.schema, self.named, (), set())
+
+    def __call__(self, body: bytes) -> Any:
+        # The compiled reader has no limit on its depth, and a deep value would overflow the stack.
+        module: Any = _read_py if self.is_recursive else fastavro
+        return as_json(module.schemaless_reader(io.BytesIO(body), self.schema))
 
 
 def _parse(entry: Entry, registry: Registry, named: dict[str, Any]) -> Any:
@@ -72,12 +75,12 @@ def _is_empty(schema: Any, named: dict[str, Any]) -> bool:
     return bool(schema["type"] == "null" or schema.get("size") == 0)
 
 
-def _as_json(value: Any) -> Any:
+def as_json(value: Any) -> Any:
     """Avro's logical types, as JSON would have spelled them."""
     if isinstance(value, dict):
-        return {name: _as_json(each) for name, each in value.items()}
+        return {name: as_json(each) for name, each in value.items()}
     if isinstance(value, list):
-        return list(map(_as_json, value))
+        return list(map(as_json, value))
     if isinstance(value, date | time_of_day):
         return value.isoformat()
     if isinstance(value, bytes):

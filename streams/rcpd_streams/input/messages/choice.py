@@ -36,11 +36,6 @@ class Choice:
     def is_settled(self) -> bool:
         return self.views_seen >= SETTLED_AFTER
 
-    @property
-    def is_plain(self) -> bool:
-        usual = ((self.id_field, VIDEO_ID), (self.time_field, TIMESTAMP), (self.count_field, VIEWS))
-        return all(name in (None, own) for name, own in usual) and not (self.time_format or self.clock_field)
-
     def learn(self, fields: Fields, key: bytes | None, dialect: Dialect) -> None:
         """Fill the roles that are still open."""
         texts = {

@@ -23,7 +23,7 @@ def passes(fields: Fields, dialect: Dialect) -> bool:
     return all(condition.holds_for(look_up(fields, condition.field)) for condition in dialect.conditions)
 
 
-def read_view(fields: Fields, key: bytes | None, sent_ms: int | None, dialect: Dialect, choice: Choice) -> View | None:
+def read_view(fields: Fields, key: bytes | None, sent_ms: int, dialect: Dialect, choice: Choice) -> View | None:
     """Of a message that `passes`. None for one that is no view. Raises RejectedError."""
     if (video_id := _video_id(fields, key, dialect, choice)) is None:
         return None
@@ -77,11 +77,11 @@ def checked_id(video_id: str, name: str) -> str:
     return video_id
 
 
-def _time(fields: Fields, sent_ms: int | None, dialect: Dialect, choice: Choice) -> int:
+def _time(fields: Fields, sent_ms: int, dialect: Dialect, choice: Choice) -> int:
     given, *given_clock = dialect.time_fields() or [""]
     name, field = _find(fields, given, choice.time_field, TIMESTAMP)
     if field is None:
-        if sent_ms is not None and 0 <= sent_ms < END_OF_TIME_MS:
+        if 0 <= sent_ms < END_OF_TIME_MS:
             return sent_ms
         raise RejectedError("malformed", "neither the message nor its record has a usable timestamp")
     is_chosen = not given and name == choice.time_field

@@ -4,11 +4,11 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from rcpd_streams.input.messages.avro import avro_reader
+from rcpd_streams.input.messages.avro import AvroReader
 from rcpd_streams.input.messages.formats import Parser, RejectedError, parse_json
 from rcpd_streams.input.messages.registry import Entry, Registry
 
-_PREFIX_BYTES = 5
+PREFIX_BYTES = 5
 _REMEMBER_UNKNOWN_SECONDS = 60
 _MOST_UNKNOWN = 10_000
 
@@ -16,16 +16,16 @@ _MOST_UNKNOWN = 10_000
 class FramedParser:
     def __init__(self, url: str, still_wanted: Callable[[], bool]) -> None:
         self._registry = Registry(url, still_wanted)
-        self._readers: dict[int, Parser] = {}
+        self.readers: dict[int, Parser] = {}
         self._unusable: dict[int, tuple[float, str]] = {}  # until when, and why
 
     def __call__(self, value: bytes) -> Any:
-        if len(value) < _PREFIX_BYTES or value[0]:
+        if len(value) < PREFIX_BYTES or value[0]:
             raise RejectedError("malformed", "the value does not start with a zero byte and a schema's number")
-        number = int.from_bytes(value[1:_PREFIX_BYTES])
-        read = self._readers.get(number) or self._learn(number)
+        number = int.from_bytes(value[1:PREFIX_BYTES])
+        read = self.readers.get(number) or self._learn(number)
         try:
-            record = read(value[_PREFIX_BYTES:])
+            record = read(value[PREFIX_BYTES:])
         except Exception as error:  # the libraries raise whatever the bytes happen to lead to
             raise RejectedError("malformed", f"the value does not fit schema {number}: {error!r:.200}") from None
         if not isinstance(record, dict | list):
@@ -36,8 +36,8 @@ class FramedParser:
         until, problem = self._unusable.get(number, (0, ""))
         if time.monotonic() >= until:
             try:
-                self._readers[number] = self._reader(self._registry.by_number(number))
-                return self._readers[number]
+                self.readers[number] = self._reader(self._registry.by_number(number))
+                return self.readers[number]
             except (LookupError, ValueError, TypeError, RecursionError) as error:
                 problem = str(error)
             if len(self._unusable) > _MOST_UNKNOWN:
@@ -48,7 +48,7 @@ class FramedParser:
     def _reader(self, entry: Entry) -> Parser:
         kind = entry.get("schemaType", "AVRO")
         if kind == "AVRO":
-            return avro_reader(entry, self._registry)
+            return AvroReader(entry, self._registry)
         if kind == "PROTOBUF":
             from rcpd_streams.input.messages.protobuf import protobuf_reader  # slow to import
 

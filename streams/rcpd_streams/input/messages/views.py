@@ -1,26 +1,23 @@
 """View messages to a batch of views. Any bytes give views, rejections or nothing, never an exception."""
 
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
-from itertools import compress
 from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.tracking.packing import int64_array
-from rcpd.tracking.views import Rejection, Views
+from rcpd.tracking.views import CodedIds, Rejection, Views
 from rcpd_streams.input.access_logs import W3C_FIELDS
 from rcpd_streams.input.dialect import Dialect
 from rcpd_streams.input.envelopes import is_in_envelope
-from rcpd_streams.input.messages.bulk import Bulk
+from rcpd_streams.input.messages.bulk.reader import BulkReader, Draft
+from rcpd_streams.input.messages.bulk.video_ids import DOUBTFUL, NO_VIEW
 from rcpd_streams.input.messages.choice import Choice
 from rcpd_streams.input.messages.fields import View, passes, read_view
-from rcpd_streams.input.messages.formats import Parser, RejectedError, parse_delimited, parse_json_or_log_line
-from rcpd_streams.input.messages.plain import Draft, PlainJson
-from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, Piece, Record
+from rcpd_streams.input.messages.formats import RejectedError, parse_delimited, parse_json_or_log_line
+from rcpd_streams.input.messages.framed import FramedParser
+from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, NO_TIMESTAMP, Record, Records
 from rcpd_streams.input.records import Fields, records_in
 
 _W3C_FIELDS = W3C_FIELDS.encode()
@@ -30,7 +27,7 @@ _W3C_NOTES = (b"#Version:", b"#Software:", b"#Date:", _W3C_FIELDS)
 class Decoded(NamedTuple):
     """A record that gave neither a view nor a rejection was filtered out."""
 
-    records: Sequence[Record]  # with each batch in its pieces
+    records: Records  # with each batch in its pieces
     views: Views
     places: NDArray[np.int64]  # each view's index among the records
     rejections: list[Rejection]
@@ -46,27 +43,26 @@ class _BatchError(Exception):
 class ViewDecoder:
     """Messages are read in bulk. Whatever that can't vouch for is read again alone."""
 
-    def __init__(self, dialect: Dialect, parse: Parser | None = None, choice: Choice | None = None) -> None:
+    def __init__(self, dialect: Dialect, parse: FramedParser | None = None, choice: Choice | None = None) -> None:
         """`parse` is for messages that are neither JSON nor lines."""
         self._dialect, self._parse, self.choice = dialect, parse, choice or Choice()
-        self._bulk: PlainJson | Bulk | None = None
+        self._bulk: BulkReader | None = None
 
-    def decode(self, records: Sequence[Record]) -> Decoded:
-        sent_ms = int64_array([record.timestamp or -1 for record in records], size := len(records))
+    def decode(self, records: Records) -> Decoded:
         bulk = self._bulk_reader()
-        draft = bulk.read(records, sent_ms) if bulk else Draft.blank(size, 1 + len(self._dialect.metrics))
+        draft = bulk.read(records) if bulk else Draft.blank(len(records), 1 + len(self._dialect.metrics))
         rejections = []
-        for index in np.flatnonzero(~(draft.done | draft.left_out)).tolist():
+        for index in np.flatnonzero(draft.codes == DOUBTFUL).tolist():
             try:
                 if view := self._decode_one(records[index]):
-                    draft.video_ids[index], draft.times_ms[index], draft.counts[index] = view
-                    draft.done[index] = True
+                    draft.codes[index], draft.times_ms[index], draft.counts[index] = len(draft.names), *view[1:]
+                    draft.names.append(view[0])
             except RejectedError as error:
                 rejections.append(Rejection(index, *error.args))
             except _BatchError:
-                draft.done[index:] = False
-                return self._with_batches(_decoded(records[:index], draft, sent_ms, rejections), records[index:])
-        return _decoded(records, draft, sent_ms, rejections)
+                draft.codes[index:] = NO_VIEW
+                return self._with_batches(_decoded(records, draft, rejections), index)
+        return _decoded(records, draft, rejections)
 
     def fields_of(self, record: Record) -> Fields | None:
         """For a look at a message that was decoded. None if it has none."""
@@ -74,24 +70,25 @@ class ViewDecoder:
             return fields if isinstance(fields := self._fields(record.value or b""), dict) else None
         return None
 
-    def _with_batches(self, before: Decoded, records: Sequence[Record]) -> Decoded:
-        pieces, views, rejections = list(before.records), [], before.rejections
-        places = before.places.tolist()
+    def _with_batches(self, before: Decoded, start: int) -> Decoded:
+        """Read the records from `start` on alone, each batch as its pieces."""
+        records, views, rejections = list(before.records), [], before.rejections
+        pieces, places = records[:start], before.places.tolist()
 
         def take(record: Record, may_be_batch: bool) -> None:
             try:
                 if view := self._decode_one(record, may_be_batch):
-                    views.append((*view, record.timestamp or -1))
+                    views.append((*view, record.timestamp))
                     places.append(len(pieces))
             except RejectedError as error:
                 rejections.append(Rejection(len(pieces), *error.args))
             except _BatchError as batch:
                 for value in batch.values:
-                    take(Piece(record.offset, record.timestamp, record.key, value), may_be_batch=False)
+                    take(record._replace(value=value), may_be_batch=False)
                 return
             pieces.append(record)
 
-        for record in records:
+        for record in records[start:]:
             take(record, may_be_batch=True)
         video_ids, times_ms, counts, sent_ms = zip(*views, strict=True) if views else [()] * 4
         old = before.views
@@ -101,18 +98,13 @@ class ViewDecoder:
             np.concatenate([old.counts, np.reshape(counts, (-1, old.counts.shape[1]))]),
             np.concatenate([old.sent_ms, np.array(sent_ms, np.int64)]),
         )
-        return Decoded(pieces, joined, np.array(places, np.int64), rejections)
+        return Decoded(Records.of(pieces), joined, np.array(places, np.int64), rejections)
 
-    def _bulk_reader(self) -> PlainJson | Bulk | None:
+    def _bulk_reader(self) -> BulkReader | None:
         dialect, choice = self._dialect, self.choice
-        if self._parse or not choice.is_settled or choice.has_batches or (choice.w3c_columns and not dialect.columns):
+        if not choice.is_settled or choice.has_batches or (choice.w3c_columns and not dialect.columns):
             return None
-        if self._bulk is None:
-            is_plain = replace(dialect, metrics=(), sample_rate=1.0) == Dialect() and "." not in "".join(
-                dialect.metrics
-            )
-            is_plain = is_plain and choice.is_plain
-            self._bulk = PlainJson(dialect.metrics, choice.verbatim_ids) if is_plain else Bulk(dialect, choice)
+        self._bulk = self._bulk or BulkReader(dialect, choice, self._parse)
         return self._bulk
 
     def _decode_one(self, record: Record, may_be_batch: bool = True) -> View | None:
@@ -139,7 +131,7 @@ class ViewDecoder:
             if self._parse or len(lines := [line for line in value.splitlines() if line.strip()]) < 2:
                 _check_size(value)
                 raise
-            if not (lines[0].startswith(_W3C_NOTES) or self.fields_of(Piece(0, None, None, lines[0]))):
+            if not (lines[0].startswith(_W3C_NOTES) or self.fields_of(Record(0, NO_TIMESTAMP, None, lines[0]))):
                 raise
             raise _BatchError(lines) from None
         choice = self.choice
@@ -183,11 +175,8 @@ def _check_size(value: bytes) -> None:
         raise RejectedError("too-large", f"the value has {len(value)} bytes; the limit is {MAX_MESSAGE_BYTES}")
 
 
-def _decoded(
-    records: Sequence[Record], draft: Draft, sent_ms: NDArray[np.int64], rejections: list[Rejection]
-) -> Decoded:
-    video_ids, times_ms, counts, done, _ = draft
-    if len(places := np.flatnonzero(done)) == len(done):
-        return Decoded(records, Views(video_ids, times_ms, counts, sent_ms), places, rejections)
-    views = Views(list(compress(video_ids, done.tolist())), times_ms[places], counts[places], sent_ms[places])
+def _decoded(records: Records, draft: Draft, rejections: list[Rejection]) -> Decoded:
+    places = np.flatnonzero(draft.codes >= 0)
+    video_ids = CodedIds.of_repeating(draft.names, draft.codes[places])
+    views = Views(video_ids, draft.times_ms[places], draft.counts[places], records.timestamps[places])
     return Decoded(records, views, places, rejections)

@@ -1,6 +1,6 @@
 """Both halves of one partition's repartitioning, and the inner topic between them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import orjson
@@ -9,7 +9,7 @@ from rcpd.rfc3339 import format_time
 from rcpd.tracking.tracker import Tracker
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS
-from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, Record
+from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, Records
 from rcpd_streams.kafka.sender import spelled_counts
 from rcpd_streams.kafka.transactions import Transactions
 from rcpd_streams.output.dead_letters import DeadLetter, dead_letter
@@ -36,7 +36,7 @@ class Exchange:
         for partition, parcel in self.scatter.take_parcels():
             transactions.send(self._config.exchange_topic, None, pack(parcel), partition=partition)
 
-    def receive(self, records: Sequence[Record], next_offset: int, tracker: Tracker) -> Iterator[DeadLetter]:
+    def receive(self, records: Records, next_offset: int, tracker: Tracker) -> Iterator[DeadLetter]:
         """Count what the parcels make ready. The original of a view that is turned away now is no longer at hand."""
         settings, topic = self._config.settings, self._config.exchange_topic
         for record in records:

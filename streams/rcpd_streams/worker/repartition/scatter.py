@@ -10,7 +10,7 @@ from rcpd.state.blocks import BLOCK_BYTES
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.timing.gate import Gate
 from rcpd.tracking.timing.state import NEVER
-from rcpd.tracking.views import Rejection, Views, join_views
+from rcpd.tracking.views import CodedIds, Rejection, Views, join_views
 from rcpd_streams.worker.repartition.parcels import Parcel
 from rcpd_streams.worker.routes import Routes
 
@@ -93,9 +93,11 @@ class Scatter:
 
 def _summed(views: Views, interval_ms: int) -> Views:
     """One row for each video and interval."""
-    numbers = {video_id: number for number, video_id in enumerate(dict.fromkeys(views.video_ids))}
-    videos = np.fromiter(map(numbers.__getitem__, views.video_ids), np.int64, len(views.video_ids))
-    _, ranks = np.unique(views.times_ms // interval_ms, return_inverse=True)
-    _, firsts, groups = np.unique(ranks * len(numbers) + videos, return_index=True, return_inverse=True)
+    video_ids = CodedIds.of(views.video_ids)
+    intervals = views.times_ms // interval_ms
+    ranks = np.searchsorted(np.unique(intervals), intervals)
+    _, firsts, groups = np.unique(
+        ranks * len(video_ids.names) + video_ids.codes, return_index=True, return_inverse=True
+    )
     sums = np.column_stack([np.bincount(groups, column) for column in views.counts.T]).astype(np.float64)
     return views.take(firsts)._replace(counts=sums)

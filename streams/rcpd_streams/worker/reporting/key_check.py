@@ -9,6 +9,7 @@ from itertools import compress
 from aiokafka.partitioner import murmur2
 
 from rcpd_streams.input.dialect import clean_id
+from rcpd_streams.input.messages.spans import Spans
 from rcpd_streams.input.messages.views import Decoded
 from rcpd_streams.worker.reporting.warnings import Warnings
 
@@ -33,12 +34,10 @@ class KeyCheck:
         """Returns the number of views whose key is not their video's ID."""
         records, video_ids, places = decoded.records, decoded.views.video_ids, decoded.places
         step = len(places) // (_SAMPLED_KEYS if self._placements else _FIRST_SAMPLE) + 1
-        sample = [records[place].key or b"" for place in places[::step].tolist()]
-        if self._may_check_all(len(places)) or not all(map(_is_key_of, sample, video_ids[::step])):
-            if len(places) < len(records):
-                records = [records[place] for place in places.tolist()]
-            if wrong := self._count_wrong([record.key or b"" for record in records], video_ids):
-                return wrong
+        sample = [records.keys[place] or b"" for place in places[::step].tolist()]
+        in_full = self._may_check_all(len(places)) or not all(map(_is_key_of, sample, video_ids[::step]))
+        if in_full and (wrong := self._count_wrong(records.keys.take(places), video_ids)):
+            return wrong
         # A message with no views may have been sent to each partition on purpose, to move its clock.
         self._check_partitioner(set(compress(sample, decoded.views.counts[::step, 0])))
         return 0
@@ -49,9 +48,10 @@ class KeyCheck:
         self._checked += keys
         return self._checked <= _CHECKED_KEYS
 
-    def _count_wrong(self, keys: list[bytes], video_ids: Sequence[str]) -> int:
-        if b"\0".join(keys) == "\0".join(video_ids).encode():
+    def _count_wrong(self, spans: Spans, video_ids: Sequence[str]) -> int:
+        if spans.joined(b"\0") == "\0".join(video_ids).encode():
             return 0
+        keys = (text.encode(errors="surrogateescape") for text in spans.texts())
         if wrong := [pair for pair in zip(keys, video_ids, strict=True) if not _is_key_of(*pair)]:
             key, video_id = wrong[0]
             has = f"the key {key[:60].decode(errors='replace')!r}" if key else "no key"

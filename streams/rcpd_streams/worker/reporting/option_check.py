@@ -54,10 +54,10 @@ class OptionCheck:
             return
         interval_ms, totals = self._settings.interval_ms, self._settings.running_totals
         watched, last_ms = self._watched or (views.video_ids[int(views.counts[:, 0].argmax())], -1)
-        place, gaps = -1, self._gaps_ms
+        video_ids, place, gaps = list(views.video_ids), -1, self._gaps_ms
         with suppress(ValueError):
             while True:
-                time_ms = int(views.times_ms[place := views.video_ids.index(watched, place + 1)])
+                time_ms = int(views.times_ms[place := video_ids.index(watched, place + 1)])
                 if 0 <= last_ms < time_ms:
                     if time_ms - last_ms < (_INTERVALS_IN_A_GAP_OF_TOTALS if totals else 1.5) * interval_ms:
                         self._gaps_ms = None
@@ -90,7 +90,7 @@ class OptionCheck:
 
     def _check_fields(self, decoded: Decoded) -> None:
         """Whether a message has more than the app chose when it began."""
-        record, choice = decoded.records[decoded.places[-1]], self._decoder.choice
+        record, choice = decoded.records[int(decoded.places[-1])], self._decoder.choice
         if (fields := self._decoder.fields_of(record)) is None:
             return
         (fresh := copy(choice)).learn(fields, record.key, self._dialect)

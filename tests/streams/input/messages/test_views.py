@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from rcpd_streams.input.dialect import Dialect
 from rcpd_streams.input.messages.choice import SETTLED_AFTER, Choice
 from rcpd_streams.input.messages.formats import RejectedError
-from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES
+from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, Records
 from rcpd_streams.input.messages.views import ViewDecoder
 from rcpd_streams.input.times import parse_time
 from rcpd_streams.output.dead_letters import dead_letter
@@ -19,7 +19,7 @@ NOON_MS = 1_767_268_803_000  # 2026-01-01T12:00:03Z
 
 
 def decode_views(records):
-    return ViewDecoder(Dialect(), choice=Choice(views_seen=SETTLED_AFTER)).decode(records)
+    return ViewDecoder(Dialect(), choice=Choice(views_seen=SETTLED_AFTER)).decode(Records.of(records))
 
 
 def outcomes(records, metrics=()):
@@ -101,7 +101,7 @@ fields = st.one_of(
 )
 messages = st.dictionaries(st.sampled_from(["video_id", "timestamp", "views", "shares"]), fields).map(orjson.dumps)
 records = st.builds(
-    Record, messages | st.binary() | st.none(), st.binary(max_size=3) | st.none(), st.integers(-1, 2**63 - 1)
+    Record, messages | st.binary() | st.none(), st.binary(max_size=3) | st.none(), st.integers(-1, 2**63 - 1), st.just(0)
 )
 
 

@@ -1,0 +1,39 @@
+"""Splits messages in a registry's framing, each by its own schema."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rcpd_streams.input.messages.avro import AvroReader
+from rcpd_streams.input.messages.bulk.avro_records import avro_splitter
+from rcpd_streams.input.messages.bulk.columns import Split, Splitter
+from rcpd_streams.input.messages.bulk.json_objects import json_splitter
+from rcpd_streams.input.messages.formats import parse_json
+from rcpd_streams.input.messages.framed import PREFIX_BYTES, FramedParser
+from rcpd_streams.input.messages.spans import Spans
+
+
+class SchemaSplitter:
+    """It asks the registry nothing: a schema is learned from the first message with it that is read alone."""
+
+    def __init__(self, names: Sequence[str], parser: FramedParser) -> None:
+        self._names, self._parser = names, parser
+        self._splitters: dict[int, Splitter | None] = {}
+
+    def __call__(self, values: Spans) -> Iterator[Split]:
+        framed = np.flatnonzero(values.lengths >= PREFIX_BYTES)
+        starts, stops = values.starts[framed], values.stops[framed]
+        prefixes, codes = Spans(values.data, starts, starts + PREFIX_BYTES).distinct()
+        bodies = Spans(values.data, starts + PREFIX_BYTES, stops)
+        for code in range(len(prefixes)):
+            if split := self._splitter(int.from_bytes(prefixes[code] or b"")):
+                own = np.flatnonzero(codes == code)
+                yield from (Split(framed[own[rows]], columns) for rows, columns in split(bodies.take(own)))
+
+    def _splitter(self, number: int) -> Splitter | None:
+        if number not in self._splitters and (reader := self._parser.readers.get(number)):
+            if isinstance(reader, AvroReader):
+                self._splitters[number] = avro_splitter(self._names, reader)
+            else:
+                self._splitters[number] = json_splitter(self._names) if reader is parse_json else None
+        return self._splitters.get(number)

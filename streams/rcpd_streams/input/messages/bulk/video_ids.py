@@ -1,0 +1,55 @@
+"""A column of URLs or IDs to videos."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from rcpd.tracking.packing import int64_array
+from rcpd.tracking.views import MAX_ID_BYTES
+from rcpd_streams.input.dialect import Dialect, clean_id, decoded_id
+from rcpd_streams.input.messages.bulk.columns import Column, Text
+from rcpd_streams.input.messages.fields import checked_id
+from rcpd_streams.input.messages.formats import RejectedError
+from rcpd_streams.input.messages.machine_code import Numbers
+from rcpd_streams.input.messages.spans import Spans
+
+NO_VIEW, DOUBTFUL = -1, -2  # in place of a code
+
+
+class Key(Text):
+    def values(self, cells: Spans) -> list[Any]:
+        texts = cells.texts()
+        return texts if "".join(texts).isascii() else [text if text.isprintable() else None for text in texts]
+
+
+def video_ids(column: Column, dialect: Dialect, verbatim: bool) -> tuple[list[str], Numbers]:
+    """Names, which may repeat, and each message's place among them."""
+    fields, codes = column.distinct()
+    if set(map(type, fields)) != {str}:
+        fields = [str(field) if type(field) in (str, int) else "" for field in fields]
+    found: list[Any] = fields
+    if (pattern := dialect.id_pattern) is not None:
+        matches = [(match and match[match.lastindex or 0]) or None for match in map(pattern.search, fields)]
+        if "" in fields:
+            matches = [each if field else "" for each, field in zip(matches, fields, strict=True)]
+        numbers = {text: number for number, text in enumerate(dict.fromkeys([None, *matches]), NO_VIEW)}
+        found, codes = list(numbers)[1:], int64_array(map(numbers.__getitem__, matches), len(matches))[codes]
+    if _need_no_change(found):
+        return found, codes
+    names = [_finished(decoded_id(text) if pattern else text, verbatim) for text in found]
+    is_doubtful = np.array([not name for name in names] + [False])
+    return names, np.where(is_doubtful[codes], DOUBTFUL, codes)
+
+
+def _need_no_change(texts: list[str]) -> bool:
+    """Quick, and sure only when it says yes."""
+    joined = "".join(texts)
+    is_plain = joined.isascii() and joined.isprintable() and " " not in joined and "%" not in joined
+    return is_plain and all(texts) and max(map(len, texts), default=0) <= MAX_ID_BYTES
+
+
+def _finished(text: str, verbatim: bool) -> str:
+    with suppress(RejectedError):
+        return checked_id(text if verbatim else clean_id(text), "")
+    return ""

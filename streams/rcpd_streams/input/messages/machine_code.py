@@ -1,0 +1,88 @@
+"""What the loops over a fetch's bytes share. numba compiles them once and caches them on disk."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from rcpd.adaptive.kernels.compiled import compiled
+
+Bytes = NDArray[np.uint8]
+Numbers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+BYTES = numba.types.Array(numba.uint8, 1, "C", readonly=True)
+NUMBERS, TABLE, CELLS, FLAGS = numba.int64[::1], numba.int64[:, ::1], numba.int64[:, :, ::1], numba.boolean[::1]
+FAILED = -1  # in place of a position
+ZERO, NINE, SPACE, TAB, FEED, RETURN = b"09 \t\n\r"
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(*argument_types: Any) -> Callable[[_Function], _Function]:
+    """Compiled on import, so never in mid-stream. It fills arrays that it is given, and holds up no other thread."""
+    # With no arrays of its own, it need not count references, which would cost more than its work.
+    compile_function: Any = numba.njit(argument_types, cache=True, nogil=True, error_model="numpy", _nrt=False)
+    return compile_function  # type: ignore[no-any-return]
+
+
+@compiled
+def byte(data: Bytes, at: int) -> int:
+    """`at` must lie in the data. An unsigned index spares the check for a negative one."""
+    return np.int64(data[np.uint64(at)])  # type: ignore[return-value]
+
+
+@compiled
+def peek(data: Bytes, at: int, stop: int) -> int:
+    return byte(data, at) if 0 <= at < stop else FAILED
+
+
+@compiled
+def digits_end(data: Bytes, at: int, stop: int) -> int:
+    while ZERO <= peek(data, at, stop) <= NINE:
+        at += 1
+    return at
+
+
+@compiled
+def line_end(data: Bytes, start: int, stop: int) -> tuple[int, bool]:
+    """Where a line ends without its line break, which is at its start if it has several, and whether it has a tab."""
+    while stop > start and byte(data, stop - 1) in (FEED, RETURN):
+        stop -= 1
+    breaks = tabs = False
+    for at in range(start, stop):
+        each = data[np.uint64(at)]
+        breaks |= (each == FEED) | (each == RETURN)
+        tabs |= each == TAB
+    return start if breaks else stop, tabs
+
+
+@compiled
+def varint(data: Bytes, at: int, stop: int) -> tuple[int, int]:
+    """A number in the zigzag code of Kafka and Avro, and where it ends."""
+    bits = 0
+    for shift in range(0, 64, 7):
+        each = peek(data, at, stop)
+        if each == FAILED:
+            break
+        bits, at = bits | (each & 0x7F) << shift, at + 1
+        if each < 0x80:
+            return (bits >> 1 & 0x7FFFFFFFFFFFFFFF) ^ -(bits & 1), at
+    return 0, FAILED
+
+
+@compiled
+def utf8_end(data: Bytes, at: int, stop: int) -> int:
+    """Where the character of several bytes that starts here ends, if it is one."""
+    first, second = byte(data, at), peek(data, at + 1, stop)
+    lowest = 0xA0 if first == 0xE0 else 0x90 if first == 0xF0 else 0x80
+    highest = 0x9F if first == 0xED else 0x8F if first == 0xF4 else 0xBF
+    if not (0xC2 <= first <= 0xF4 and lowest <= second <= highest):
+        return FAILED
+    end = at + (2 if first < 0xE0 else 3 if first < 0xF0 else 4)
+    for later in range(at + 2, end):
+        if not 0x80 <= peek(data, later, stop) <= 0xBF:
+            return FAILED
+    return end
