@@ -1,30 +1,27 @@
 """The worker as a process: its event loop and its exit."""
 
 import asyncio
-import ctypes
 import logging
 import os
 import signal
 import sys
 from typing import NoReturn
 
-from rcpd.state.blocks import BLOCK_BYTES
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note
 from rcpd_streams.worker.config import WorkerConfig
 from rcpd_streams.worker.growth import GrownError
+from rcpd_streams.worker.memory import reuse_large_buffers
 from rcpd_streams.worker.reporting.logs import set_up_logging
 
 log = logging.getLogger(__name__)
-
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
 def run_worker(config: WorkerConfig, verbose: bool, json_log: bool) -> NoReturn:
     for number in (signal.SIGINT, signal.SIGTERM):  # until the worker takes over, there is nothing to save
         signal.signal(number, lambda *_: os._exit(0))
     set_up_logging(verbose, json_log)
-    _keep_large_buffers_off_the_heap()
+    reuse_large_buffers()
     status = 0
     try:
         # Not asyncio.run: it would wait for threads that are themselves waiting for a broker that is down.
@@ -51,10 +48,3 @@ async def _run(config: WorkerConfig) -> None:
     from rcpd_streams.worker.worker import Worker
 
     await Worker(config).run()
-
-
-def _keep_large_buffers_off_the_heap() -> None:
-    """Left alone, glibc comes to put buffers of many megabytes in its heaps, and their holes make memory creep up."""
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_M_MMAP_THRESHOLD, 2 * BLOCK_BYTES)
-        mallopt(_M_TRIM_THRESHOLD, 32 * BLOCK_BYTES)

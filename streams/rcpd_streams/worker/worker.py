@@ -14,6 +14,7 @@ from rcpd_streams.worker.app import TABLE, build_app
 from rcpd_streams.worker.config import WorkerConfig
 from rcpd_streams.worker.faust_patches.app import App
 from rcpd_streams.worker.growth import GrownError
+from rcpd_streams.worker.memory import return_free_memory
 from rcpd_streams.worker.partition import LAST_CHECKPOINT_SECONDS, Partition, Role
 from rcpd_streams.worker.reporting.metrics import Metrics
 from rcpd_streams.worker.reporting.status import OVERDUE_SECONDS, WorkerStatus
@@ -91,6 +92,7 @@ class Worker:
             app.on_assignment = lambda owned, standbys: self._assign(app, topics, owned, standbys)
             log.info("joining app %s; its page is at %s", config.app_id, config.web.url)
             self._watching = asyncio.create_task(self._watch_topics(topics))
+            self._returning = asyncio.create_task(self._keep_returning_memory())
             await app.start()
             self._fail(await app.failure() or RuntimeError("the Faust app stopped by itself"))
         except Exception as error:
@@ -120,6 +122,11 @@ class Worker:
                 log.warning("%s", warning)
             self._warnings = warnings
             await asyncio.sleep(_WATCH_SECONDS)
+
+    async def _keep_returning_memory(self) -> None:
+        while True:
+            await asyncio.sleep(_WATCH_SECONDS)
+            await asyncio.to_thread(return_free_memory)
 
     def _assign(self, app: App, topics: Topics, owned: set[int], standbys: set[int]) -> None:
         if self._stopping.is_set():

@@ -41,6 +41,10 @@ class Spans:
     def take(self, rows: Numbers | Flags) -> "Spans":
         return Spans(self.data, self.starts[rows], self.stops[rows])
 
+    def only(self, kept: Flags) -> "Spans":
+        """The others become empty."""
+        return Spans(self.data, self.starts, np.where(kept, self.stops, self.starts))
+
     def joined(self, separator: bytes = b"") -> bytes:
         """The separator is one byte at most."""
         joined = np.empty(self.lengths.sum() + len(self) * len(separator), np.uint8)
@@ -83,10 +87,15 @@ def _number(
     count, mask = 0, len(table) - 1
     for row in range(len(starts)):
         start, length = starts[row], stops[row] - starts[row]
-        mixed = length
-        for at in range(start, start + length):
+        mixed, words_end = length, start + length // 8 * 8
+        for at in range(start, words_end, 8):
+            word = 0
+            for part in range(8):
+                word |= byte(data, at + part) << 8 * part
+            mixed = (mixed ^ mixed >> 29 ^ word) * factor
+        for at in range(words_end, start + length):
             mixed = (mixed ^ mixed >> 29 ^ byte(data, at)) * factor
-        place = mixed >> 32 & mask
+        place = (mixed ^ mixed >> 32) * factor >> 32 & mask
         while table[place] >= 0:
             other = firsts[table[place]]
             if stops[other] - starts[other] == length:

@@ -1,5 +1,6 @@
 """View messages to a batch of views. Any bytes give views, rejections or nothing, never an exception."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -49,10 +50,8 @@ class ViewDecoder:
         self._bulk: BulkReader | None = None
 
     def decode(self, records: Records) -> Decoded:
-        bulk = self._bulk_reader()
-        draft = bulk.read(records) if bulk else Draft.blank(len(records), 1 + len(self._dialect.metrics))
-        rejections = []
-        for index in np.flatnonzero(draft.codes == DOUBTFUL).tolist():
+        draft, rejections = Draft.blank(len(records), 1 + len(self._dialect.metrics)), []
+        for index in self._to_read_alone(records, draft):
             try:
                 if view := self._decode_one(records[index]):
                     draft.codes[index], draft.times_ms[index], draft.counts[index] = len(draft.names), *view[1:]
@@ -69,6 +68,16 @@ class ViewDecoder:
         with suppress(RejectedError):
             return fields if isinstance(fields := self._fields(record.value or b""), dict) else None
         return None
+
+    def _to_read_alone(self, records: Records, draft: Draft) -> Iterator[int]:
+        """Those that settle the choice, and then those that the bulk reader leaves doubtful in the draft."""
+        start = 0
+        while start < len(records) and not self.choice.is_settled:
+            yield start
+            start += 1
+        if bulk := self._bulk_reader():
+            bulk.read(records, start, draft)
+        yield from (start + np.flatnonzero(draft.codes[start:] == DOUBTFUL)).tolist()
 
     def _with_batches(self, before: Decoded, start: int) -> Decoded:
         """Read the records from `start` on alone, each batch as its pieces."""

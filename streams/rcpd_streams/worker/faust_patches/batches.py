@@ -4,10 +4,10 @@ import struct
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import google_crc32c
 import numpy as np
 from aiokafka import codec
 from aiokafka.errors import CorruptRecordException
-from aiokafka.record.util import calc_crc32c
 
 from rcpd.adaptive.kernels.compiled import compiled
 from rcpd_streams.common.errors import UserError
@@ -48,7 +48,7 @@ class Batch(NamedTuple):
         return bool(self.attributes & _CONTROL)
 
     def is_intact(self, data: bytes) -> bool:
-        return bool(calc_crc32c(memoryview(data)[self.start + _CHECKED_FROM : self.stop]) == self.checksum)
+        return bool(google_crc32c.value(data[self.start + _CHECKED_FROM : self.stop]) == self.checksum)
 
 
 def batches_in(data: bytes, topic: str) -> Iterator[Batch]:

@@ -11,6 +11,8 @@ from faust.types import TP
 from rcpd_streams.input.messages.record import Records
 from rcpd_streams.worker.faust_patches.batches import Batch, batches_in, records_in
 
+_SLICE_BYTES = 2**21  # a slice is gone through several times, so it should stay in the processor's cache
+
 
 class Slice(NamedTuple):
     records: Records
@@ -34,7 +36,7 @@ class Fetch:
         return self._batches[-1].next_offset if self._batches else self.offset
 
     def slices(self, size: int) -> Iterator[Slice]:
-        """The committed records, about `size` at a time."""
+        """The committed records, up to about `size` at a time."""
         taken: list[Batch] = []
         offset, count = self.offset, 0
         for batch, is_committed_data in zip(self._batches, self._committed(), strict=True):
@@ -46,7 +48,8 @@ class Fetch:
                 count += batch.size
                 has_holes |= batch.size <= batch.last_offset_delta and self._lacks_records(batch)
             offset = batch.next_offset
-            if has_holes or count >= size or batch is self._batches[-1]:
+            is_full = count >= size or (taken and batch.stop - taken[0].start >= _SLICE_BYTES)
+            if has_holes or is_full or batch is self._batches[-1]:
                 yield Slice(self._records(taken), offset, has_holes)
                 taken, count = [], 0
 

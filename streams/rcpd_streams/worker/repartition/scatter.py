@@ -76,9 +76,10 @@ class Scatter:
         if self._pending and not self._settings.running_totals:
             views = _summed(views, self._settings.interval_ms)
         closed_before, has_news = self.gate.closed_before, self.has_closed_intervals()
-        names = [video_id.encode() for video_id in views.video_ids]
-        homes, doubts = self._routes.homes_of(names, self._source), self.gate.take_doubts()
-        sizes = np.array(list(map(len, names)), np.int64) + 8 * (2 + views.counts.shape[1])
+        video_ids, doubts = CodedIds.of(views.video_ids), self.gate.take_doubts()
+        names = list(map(str.encode, video_ids.names))
+        homes = self._routes.homes_of(names, self._source)[video_ids.codes]
+        sizes = np.array(list(map(len, names)), np.int64)[video_ids.codes] + 8 * (2 + views.counts.shape[1])
         for partition in self._routes.peers(self._source):
             rows = np.flatnonzero(homes == partition)
             if len(rows) or has_news or doubts:
@@ -87,7 +88,7 @@ class Scatter:
                     mark, own = (closed_before, doubts) if stop == len(rows) else (NEVER, [])
                     yield partition, Parcel(self._source, mark, views.take(rows[start:stop]), own)
         earlier = self._sent.pop()[1] if self._sent and not has_news else 0
-        self._sent.append((closed_before, earlier + len(names)))
+        self._sent.append((closed_before, earlier + len(video_ids)))
         self._pending, self._announced = [], closed_before
 
 

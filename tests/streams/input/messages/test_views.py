@@ -101,7 +101,11 @@ fields = st.one_of(
 )
 messages = st.dictionaries(st.sampled_from(["video_id", "timestamp", "views", "shares"]), fields).map(orjson.dumps)
 records = st.builds(
-    Record, messages | st.binary() | st.none(), st.binary(max_size=3) | st.none(), st.integers(-1, 2**63 - 1), st.just(0)
+    Record,
+    messages | st.binary() | st.none(),
+    st.binary(max_size=3) | st.none(),
+    st.integers(-1, 2**63 - 1),
+    st.just(0),
 )
 
 

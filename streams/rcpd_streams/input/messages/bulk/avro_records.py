@@ -57,8 +57,10 @@ class _UnfitError(Exception):
 
 
 class _Avro:
-    def __init__(self, schema: Any) -> None:
+    def __init__(self, branches: list[Any], is_union: bool) -> None:
+        schema = branches if is_union else branches[0]
         self._array = fastavro.parse_schema({"type": "array", "items": schema})
+        self._is_text = all(each["type"] in ("string", "null") and "logicalType" not in each for each in branches)
 
     def values(self, cells: Spans) -> list[Any]:
         """Cells in a row are the items of an array."""
@@ -71,6 +73,10 @@ class _Avro:
 
     def digits(self, cells: Spans) -> Spans:
         return Spans(cells.data, cells.starts, cells.starts)
+
+    def texts(self, cells: Spans) -> Spans:
+        """An empty text takes a byte for its length, and one for its branch."""
+        return cells.only((cells.lengths > 2) & self._is_text)
 
 
 class _Program:
@@ -121,7 +127,7 @@ class _Program:
             or schema == "null"
         ):
             raise _UnfitError
-        self.spellings[name] = _Avro(branches if isinstance(schema, list) else branches[0])
+        self.spellings[name] = _Avro(branches, isinstance(schema, list))
         self._step(_START, self._names.index(name))
         self._add(schema, None)
         self._step(_STOP, self._names.index(name))
@@ -157,7 +163,7 @@ def avro_splitter(names: Sequence[str], reader: AvroReader) -> Splitter | None:
         program = _Program(reader, names)
     except (_UnfitError, RecursionError, LookupError, TypeError, ValueError):
         return None
-    spellings = [program.spellings.get(name) or _Avro("null") for name in names]
+    spellings = [program.spellings.get(name) or _Avro([{"type": "null"}], is_union=False) for name in names]
     steps = np.array(program.steps, np.int64).reshape(-1, 3)
     return lambda values: split_by(_find, values, spellings, steps, np.zeros(len(steps), np.int64))
 

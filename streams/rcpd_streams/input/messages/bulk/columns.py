@@ -17,6 +17,9 @@ class Spelling(Protocol):
     def digits(self, cells: Spans) -> Spans:
         """The part of each cell that may be a number or a time in ASCII."""
 
+    def texts(self, cells: Spans) -> Spans:
+        """Bytes that hold each cell's text as it is, but for escapes with a backslash. Nothing where it is no text."""
+
 
 class Column(NamedTuple):
     cells: Spans  # empty where a message lacks the field
@@ -42,6 +45,9 @@ class Column(NamedTuple):
     def digits(self) -> Spans:
         return self.spelling.digits(self.cells)
 
+    def texts(self) -> Spans:
+        return self.spelling.texts(self.cells)
+
 
 class Split(NamedTuple):
     rows: Numbers  # the messages that are vouched for
@@ -61,6 +67,9 @@ class Text:
         return texts
 
     def digits(self, cells: Spans) -> Spans:
+        return cells
+
+    def texts(self, cells: Spans) -> Spans:
         return cells
 
 

@@ -50,6 +50,9 @@ class _Time(Text):
     def values(self, cells: Spans) -> list[Any]:
         return list(map(as_rfc_3339, cells.texts()))
 
+    def texts(self, cells: Spans) -> Spans:
+        return cells.only(np.zeros(len(cells), np.bool_))
+
 
 def combined_splitter(names: Sequence[str]) -> Splitter | None:
     if any("." in name for name in names):

@@ -49,8 +49,15 @@ class _Json:
         return values
 
     def digits(self, cells: Spans) -> Spans:
-        quoted = (cells.lengths > 0) & (cells.data[cells.starts] == _QUOTE)
+        quoted = self._are_quoted(cells)
         return Spans(cells.data, cells.starts + quoted, cells.stops - quoted)
+
+    def texts(self, cells: Spans) -> Spans:
+        return self.digits(cells.only(self._are_quoted(cells)))
+
+    def _are_quoted(self, cells: Spans) -> Flags:
+        quoted: Flags = (cells.lengths > 0) & (cells.data[cells.starts] == _QUOTE)
+        return quoted
 
 
 def json_splitter(names: Sequence[str]) -> Splitter | None:

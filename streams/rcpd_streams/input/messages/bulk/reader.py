@@ -14,6 +14,7 @@ from rcpd_streams.input.messages.bulk.combined import combined_splitter
 from rcpd_streams.input.messages.bulk.delimited import delimited_splitter
 from rcpd_streams.input.messages.bulk.json_objects import json_splitter
 from rcpd_streams.input.messages.bulk.numbers import usual_counts, usual_times
+from rcpd_streams.input.messages.bulk.sieve import may_match
 from rcpd_streams.input.messages.bulk.video_ids import DOUBTFUL, NO_VIEW, Key, video_ids
 from rcpd_streams.input.messages.choice import Choice
 from rcpd_streams.input.messages.fields import read_count, read_time
@@ -50,16 +51,14 @@ class BulkReader:
         self._names = list(dict.fromkeys(wanted))
         self._splitters = list(filter(None, self._splitters_for(parser)))
 
-    def read(self, records: Records) -> Draft:
-        draft = Draft.blank(len(records), 1 + len(self._dialect.metrics))
-        unread = np.flatnonzero(records.values.lengths <= MAX_MESSAGE_BYTES)
+    def read(self, records: Records, start: int, draft: Draft) -> None:
+        unread = start + np.flatnonzero(records.values.lengths[start:] <= MAX_MESSAGE_BYTES)
         for split in self._splitters:
             is_read = np.zeros(len(unread), np.bool_)
             for rows, columns in split(records.values.take(unread)) if len(unread) else ():
                 is_read[rows] = True
                 self._fill(draft, records, unread[rows], dict(zip(self._names, columns, strict=True)))
             unread = unread[~is_read]
-        return draft
 
     def _splitters_for(self, parser: FramedParser | None) -> list[Splitter | None]:
         dialect, names = self._dialect, self._names
@@ -79,6 +78,8 @@ class BulkReader:
         for condition in dialect.conditions:
             rows = rows[columns[condition.field].take(rows).each(condition.holds_for, np.bool_)]
 
+        if dialect.id_pattern:
+            rows = rows[may_match(dialect.id_pattern, columns[self._id].take(rows).texts())]
         ids = columns[self._id].take(rows)
         by_key = (ids.cells.lengths == 0) & (self._id == VIDEO_ID and not dialect.id_field)
         keys = Column(records.keys.take(places[rows[by_key]]), Key())

@@ -1,17 +1,18 @@
 """A column of URLs or IDs to videos."""
 
+import re
 from contextlib import suppress
+from operator import truth
 from typing import Any
 
 import numpy as np
 
-from rcpd.tracking.packing import int64_array
-from rcpd.tracking.views import MAX_ID_BYTES
+from rcpd.tracking.views import MAX_ID_BYTES, CodedIds
 from rcpd_streams.input.dialect import Dialect, clean_id, decoded_id
 from rcpd_streams.input.messages.bulk.columns import Column, Text
 from rcpd_streams.input.messages.fields import checked_id
 from rcpd_streams.input.messages.formats import RejectedError
-from rcpd_streams.input.messages.machine_code import Numbers
+from rcpd_streams.input.messages.machine_code import Flags, Numbers
 from rcpd_streams.input.messages.spans import Spans
 
 NO_VIEW, DOUBTFUL = -1, -2  # in place of a code
@@ -28,18 +29,30 @@ def video_ids(column: Column, dialect: Dialect, verbatim: bool) -> tuple[list[st
     fields, codes = column.distinct()
     if set(map(type, fields)) != {str}:
         fields = [str(field) if type(field) in (str, int) else "" for field in fields]
-    found: list[Any] = fields
+    found = fields
     if (pattern := dialect.id_pattern) is not None:
-        matches = [(match and match[match.lastindex or 0]) or None for match in map(pattern.search, fields)]
-        if "" in fields:
-            matches = [each if field else "" for each, field in zip(matches, fields, strict=True)]
-        numbers = {text: number for number, text in enumerate(dict.fromkeys([None, *matches]), NO_VIEW)}
-        found, codes = list(numbers)[1:], int64_array(map(numbers.__getitem__, matches), len(matches))[codes]
+        found, places = _matched(pattern, fields)
+        codes = places[codes]
     if _need_no_change(found):
         return found, codes
     names = [_finished(decoded_id(text) if pattern else text, verbatim) for text in found]
-    is_doubtful = np.array([not name for name in names] + [False])
+    is_doubtful = np.array([not name for name in names] + [True, False])  # the last two are for DOUBTFUL and NO_VIEW
     return names, np.where(is_doubtful[codes], DOUBTFUL, codes)
+
+
+def _matched(pattern: re.Pattern[str], fields: list[str]) -> tuple[list[str], Numbers]:
+    """The different texts that the pattern finds, and each field's place among them."""
+    matches = list(map(pattern.search, fields))
+    texts = [match[match.lastindex or 0] for match in filter(None, matches)]
+    found, places = CodedIds.of(list(filter(None, texts))), np.full(len(fields), NO_VIEW)
+    places[np.flatnonzero(_truths(matches))[_truths(texts)]] = found.codes
+    if "" in fields:
+        places[~_truths(fields)] = DOUBTFUL
+    return found.names, places
+
+
+def _truths(values: list[Any]) -> Flags:
+    return np.frombuffer(bytes(map(truth, values)), np.bool_)
 
 
 def _need_no_change(texts: list[str]) -> bool:
