@@ -15,7 +15,8 @@ from benchmarks.harness.waiting import wait_until
 from rcpd.tracking.videos.history import RECENT_INTERVALS
 
 OPTIONS = ["--interval", "1m", "--verbose"]
-WARM_UP, TIMED = RECENT_INTERVALS + 2, 5  # so that the state has its full size
+WARM_UP, TIMED = RECENT_INTERVALS + 2, 9  # so that the state has its full size
+CHECKPOINT = re.compile(r"^(.{23}) DEBUG .* checkpoint of (\d+) bytes \((\d+) before", re.MULTILINE)
 
 
 def run(broker, folder):
@@ -28,29 +29,45 @@ def run(broker, folder):
 def measure(broker, folder, videos):
     folder.mkdir()
     rng = np.random.default_rng(1)
-    rates = np.maximum(videos / 20 / np.arange(1, videos + 1), 0.05)  # Zipf: about a fifth are viewed in an interval
+    # Zipf, in no order of slots: about one video in twenty is viewed in an interval.
+    rates = rng.permutation(np.maximum(videos / 110 / np.arange(1, videos + 1), 0.02))
     with Pipeline(broker.address, folder, 1, OPTIONS) as pipeline:
         owner = pipeline.start_worker(launcher=[sys.executable, "-m", "benchmarks.capacity.timed_heartbeats"])
         producer, closings = bulk_producer(pipeline), []
-        for interval in range(WARM_UP + TIMED):
-            counts = rng.poisson(rates) + (interval == 0)
-            start_ms = START_MS + interval * MINUTE_MS
-            send_counts(pipeline, producer, np.flatnonzero(counts), counts[counts > 0], start_ms + 5000)
+
+        def send(counts, time_ms):
+            send_counts(pipeline, producer, np.flatnonzero(counts), counts[counts > 0], time_ms)
             producer.flush()
+
+        def close(start_ms):
+            """The seconds from the message that ends the interval until its checkpoint has committed."""
+            pipeline.wait_until_drained()
+            earlier, sent = len(checkpoints(owner)), datetime.now()
+            pipeline.close_intervals(start_ms + MINUTE_MS + 5000, producer)
+            pipeline.wait_until_drained()
+            later = wait_until(lambda: checkpoints(owner)[earlier:], "the checkpoint")
+            return (max(later, key=lambda each: each[1])[0] - sent).total_seconds()
+
+        for interval in range(WARM_UP + TIMED):
+            send(counts := rng.poisson(rates) + (interval == 0), (start_ms := START_MS + interval * MINUTE_MS) + 5000)
             if interval >= WARM_UP - 1:
-                pipeline.wait_until_drained()
-                started = time.monotonic()
-                pipeline.close_intervals(start_ms + MINUTE_MS + 5000, producer)
-                pipeline.wait_until_drained()
-                closings.append(time.monotonic() - started)
+                closings.append(close(start_ms))
+        # One interval in real time, since the checkpoints between two closings write too.
+        earlier, started, start_ms = len(checkpoints(owner)), time.monotonic(), start_ms + MINUTE_MS
+        for second in range(60):
+            send(rng.poisson(rates / 60), start_ms + 5000 + 900 * second)
+            time.sleep(max(started + second + 1 - time.monotonic(), 0))
+        close(start_ms)
+        written, unpacked = np.sum([sizes for _, *sizes in checkpoints(owner)[earlier:]], axis=0)
         beats = [float(at) for at in re.findall(r"heartbeat ([\d.]+)", owner.log())]
-        written = max(map(int, re.findall(r"checkpoint of (\d+) bytes", owner.log())[-TIMED:]))
         figures = {
+            "viewed in an interval (%)": 100 * np.count_nonzero(counts) / videos,
             "close and commit an interval, median (s)": np.median(closings[1:]),
             "close and commit an interval, worst (s)": max(closings[1:]),
             "peak resident memory (MB)": peak_resident_mb(owner),
             "longest time between 1 s heartbeats (s)": np.diff(beats).max(),
             "rows written, a video and interval (bytes)": written / videos,
+            "the same before compression": unpacked / videos,
             "changelog on the broker (MB)": changelog_mb(broker, pipeline),
         }
         owner.stop()
@@ -62,6 +79,11 @@ def measure(broker, folder, videos):
         cold.stop(signal.SIGKILL)
         figures["take over from a standby (s)"] = takeover_seconds(standby)
         return figures
+
+
+def checkpoints(worker):
+    """When each committed, its bytes, and those before compression."""
+    return [(datetime.fromisoformat(at), int(size), int(full)) for at, size, full in CHECKPOINT.findall(worker.log())]
 
 
 def takeover_seconds(worker):

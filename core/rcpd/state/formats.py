@@ -15,7 +15,10 @@ class _Step(NamedTuple):
     upgrade_identity: Callable[[dict[str, Any]], dict[str, Any]]
 
 
-_STEPS = [_Step(format_1.older_types, format_1.upgrade, format_1.upgrade_identity)]
+_STEPS = [
+    _Step(format_1.older_types, format_1.upgrade, format_1.upgrade_identity),
+    _Step(dict, dict, dict),  # format 3 stores the same state in rotation, and compressed
+]
 FORMAT = len(_STEPS) + 1
 
 

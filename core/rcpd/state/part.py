@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-IDS_PER_BLOCK = 512  # so that a block of the longest IDs stays under Kafka's 1 MB
+IDS_PER_BLOCK = 128  # few, since each video that comes or goes has its block written again
 
 # By name: one-dimensional arrays, one `Ids`, and JSON values. Names are unique across the parts, and are stored.
 State = dict[str, Any]

@@ -33,6 +33,7 @@ class Planner:
         self._rows: Rows = np.zeros(0, ROW)
         self._news: list[tuple[list[str], Rows]] = []
         self.pending = 0
+        self.is_wanted = settings.demand_floor is not None
 
     def save(self) -> State:
         return {"demand": self._rows}

@@ -1,5 +1,7 @@
 """Counts one partition's views into intervals, closes them by its clock, and collects the change points."""
 
+from collections import deque
+from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,14 +12,17 @@ from numpy.typing import NDArray
 from rcpd.change_point import ChangePoint, change_points
 from rcpd.engine import Alarms
 from rcpd.state.part import Part, State
+from rcpd.state.rotation import ROTATION
 from rcpd.tracking.open_counts import OpenCounts
 from rcpd.tracking.planner import Planner
 from rcpd.tracking.settings import Settings
+from rcpd.tracking.steps import STEPPED_ARRAYS, retake_steps, take_step
 from rcpd.tracking.timing.gate import Admission, Gate
 from rcpd.tracking.timing.outage import OutageRule
 from rcpd.tracking.timing.shortfall import Shortfalls
 from rcpd.tracking.timing.state import NEVER
 from rcpd.tracking.videos.catalogue import NO_SLOT, Catalogue
+from rcpd.tracking.videos.closing import Closing, pack
 from rcpd.tracking.videos.history import RECENT_INTERVALS, ChangeLog, RecentCounts
 from rcpd.tracking.videos.series import Series
 from rcpd.tracking.views import Rejection, Views, ids_at, rounded
@@ -35,6 +40,8 @@ class VideoChange(NamedTuple):
 class Tracker:
     """The same views in the same order give the same results, however they are cut into batches."""
 
+    stepped_arrays: tuple[str, ...] = STEPPED_ARRAYS
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.gate = Gate(settings, settings.grace_ms)
@@ -50,6 +57,7 @@ class Tracker:
         self.changes: list[VideoChange] = []
         self._untouched_at: int | None = None
         self._waiting_at: tuple[int, int] | None = None
+        self._steps: deque[bytes] | None = None
 
     def save(self) -> State:
         parts = {name: value for part in self._parts() for name, value in part.save().items()}
@@ -64,6 +72,13 @@ class Tracker:
         """Only the open counts change between two steps of the detectors."""
         before, self._untouched_at = self._untouched_at, self.series.steps
         return set(self.open_counts.save()) if before == self.series.steps else None
+
+    def take_steps(self) -> Sequence[bytes]:
+        steps, self._steps = self._steps, deque(maxlen=ROTATION)
+        return steps or ()
+
+    def retake(self, steps: Iterable[tuple[bytes, NDArray[np.bool_]]]) -> None:
+        retake_steps(steps, self.save(), self.settings)
 
     def add(self, views: Views, now_ms: int) -> list[Rejection]:
         """Count the views, and return those that were turned away, in order."""
@@ -194,17 +209,18 @@ class Tracker:
 
     def _close(self, interval: int, counts: NDArray[np.float64], known: NDArray[np.bool_], lacking: bool) -> None:
         views, video_ids = counts[:, 0], self.catalogue.video_ids
-        # Before the detectors, so that a count is held against the cycles as they were foreseen.
-        if self.settings.demand_floor is not None:
-            slots = np.flatnonzero(known & self.demand.follows(views))
-            self.demand.advance(self.series.rows, video_ids, slots, views[slots], interval, lacking)
         fed = views >= _SURE_RATIO * self._expected(len(views), interval) + _SURE_VIEWS if lacking else known
-        alarms, expired = self.series.advance(counts, interval, video_ids, fed)
+        returning, new = self.series.begin_step(counts, video_ids)
+        closing = Closing(interval, self.series.steps, bool(lacking), counts, known, fed, returning, new)
+        alarms, expired = take_step(closing, self.series, self.demand, video_ids)
+        if self._steps is not None:
+            self._steps.append(pack(closing, self.settings))
         if not lacking:
             self.recent_counts.record(interval, slice(len(counts)), views, len(counts))
         self._report(alarms, interval)
         if len(expired):
-            self._forget(expired, interval + 1)
+            self.series.remember(expired, video_ids)
+            self._forget(expired)
         self._release_unused(np.concatenate([self.open_counts.drop(interval), expired], dtype=np.int64))
         self.judged_before = interval + 1
 
@@ -215,8 +231,7 @@ class Tracker:
             self.change_log.add(found := change_points(alarms, interval))
             self.changes += self.named(found)
 
-    def _forget(self, slots: NDArray[np.int64], interval: int) -> None:
-        self.demand.forget(slots, self.catalogue.video_ids, interval)
+    def _forget(self, slots: NDArray[np.int64]) -> None:
         self.recent_counts.forget(slots)
         self.change_log.forget(slots)
 

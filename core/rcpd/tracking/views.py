@@ -57,7 +57,7 @@ def ids_at(video_ids: Sequence[str], rows: NDArray[np.intp]) -> Sequence[str]:
 def hashes_of(video_ids: Sequence[str]) -> NDArray[np.int64]:
     """They hold in this process only."""
     if isinstance(video_ids, CodedIds) and len(video_ids.names) <= len(video_ids):
-        return hashes_of(video_ids.names)[video_ids.codes]
+        return hashes_of(video_ids.names).take(video_ids.codes)
     return int64_array(map(hash, video_ids), len(video_ids))
 
 

@@ -8,7 +8,6 @@ from dataclasses import asdict
 import orjson
 from faust.types import TP
 
-from rcpd.state.blocks import Block
 from rcpd_streams.common.wall_clock import now_ms
 from rcpd_streams.output.change_points import to_message
 from rcpd_streams.output.dead_letters import DeadLetter
@@ -101,7 +100,7 @@ class Owner:
         # 2. Send the results and the changed rows in one transaction.
         self._writer.begin()
         self._send_results()
-        rows = self._send_rows()
+        rows, unpacked_bytes = self._send_rows()
         # 3. Commit. From here on, the changelog holds the new state and consumers see the results.
         self._writer.commit()
         # 4. Tell the log, the metrics and lag monitors.
@@ -113,15 +112,14 @@ class Owner:
         self._note_offset()
         self._feed.committed.update(self._saved_offsets)
         # 5. Bring the local copy level with the changelog.
-        self._copy.write(((key.encode(), to_row(block)) for key, block in rows.items()), self._writer.changelog_end)
+        self._copy.write(((key.encode(), row) for key, row in rows.items()), self._writer.changelog_end)
         self._saved_at = time.monotonic()
         if self._has_fed_detectors():
             self._closing_cost_seconds = self._saved_at - started
         self._saved_steps = self.tracker.series.steps
-        size = sum(map(len, rows.values()))
-        log.debug(
-            "partition %d: checkpoint of %d bytes in %.3f s", self._input.partition, size, self._saved_at - started
-        )
+        sizes = sum(map(len, rows.values())), unpacked_bytes
+        message = "partition %d: checkpoint of %d bytes (%d before compression) in %.3f s"
+        log.debug(message, self._input.partition, *sizes, self._saved_at - started)
 
     def status(self) -> PartitionStatus:
         """Any thread may call this."""
@@ -199,7 +197,7 @@ class Owner:
         return {self._input: self.next_offset} | inner
 
     def _has_fed_detectors(self) -> bool:
-        """Then the next checkpoint is a large one, with every detector's state."""
+        """Then the next checkpoint is a large one, with a share of the detectors."""
         return self.tracker.series.steps != self._saved_steps
 
     def _has_news(self) -> bool:
@@ -236,8 +234,9 @@ class Owner:
             self._writer.send(self._config.demand_topic, key, value, headers=headers)
             self._work.demand += 1
 
-    def _send_rows(self) -> dict[str, Block]:
-        rows, summary = self._blocks.take_changed()
+    def _send_rows(self) -> tuple[dict[str, bytes], int]:
+        """Returns them, and their size before compression."""
+        blocks, summary = self._blocks.take_changed()
         exchange = self._exchange.save() if self._exchange else None
         head = Head(
             input_id=self._topics.input_id,
@@ -249,10 +248,11 @@ class Owner:
             homes=self._topics.routes.homes,
             choice=asdict(self._intake.choice),
         )
-        rows[HEAD_KEY] = head.to_block()
-        for key, block in rows.items():
-            self._writer.send_row(key, block)
-        return rows
+        rows, blocks[HEAD_KEY] = {}, head.to_block()
+        for key, block in blocks.items():
+            rows[key] = to_row(block)
+            self._writer.send_row(key, rows[key])
+        return rows, sum(map(len, blocks.values()))
 
     def _note_offset(self) -> None:
         closed_ms = max(self._gate.closed_before * self._config.settings.interval_ms, 0)

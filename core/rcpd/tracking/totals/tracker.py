@@ -31,6 +31,8 @@ def new_tracker(settings: Settings) -> Tracker:
 class TotalsTracker(Tracker):
     """Each video moves on with its own readings. The partition's clock only forgets those that have none."""
 
+    stepped_arrays = ()  # a reading changes its own row only, so a row is stored when it changes
+
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.gate = Gate(settings, grace_ms=settings.forget_after * settings.interval_ms)
@@ -114,7 +116,8 @@ class TotalsTracker(Tracker):
             if len(expired := np.flatnonzero(unread & (self.series.last_viewed > 0))):
                 self.series.steps += 1
                 self.series.clear(expired)
-                self._forget(expired, first_open + self.settings.forget_after)
+                self.demand.forget(expired, self.catalogue.video_ids, first_open + self.settings.forget_after)
+                self._forget(expired)
                 self.catalogue.release(expired.tolist())
 
     def _load(self, slot: int) -> Counter:

@@ -2,7 +2,8 @@
 
 import heapq
 from collections.abc import Sequence
-from itertools import repeat
+from itertools import compress, count, repeat
+from operator import not_
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,8 +34,9 @@ class Catalogue:
 
     def restore(self, state: State) -> None:
         self.video_ids = video_ids = state["ids"].by_slot
-        self._slots = {video_id: slot for slot, video_id in enumerate(video_ids) if video_id}
-        self._free = [slot for slot, video_id in enumerate(video_ids) if not video_id]
+        self._slots = dict(zip(video_ids, count()))
+        if self._slots.pop("", None) is not None:
+            self._free = list(compress(count(), map(not_, video_ids)))
 
     def find(self, video_id: str) -> int | None:
         return self._slots.get(video_id)

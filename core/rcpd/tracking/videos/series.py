@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rcpd.engine import Alarms, Rows
 from rcpd.state.part import State
 from rcpd.tracking.settings import Settings
+from rcpd.tracking.videos.closing import Closing
 from rcpd.tracking.videos.forgotten import Forgotten
 
 # A video is new if it had no views in this many first intervals. The very first may be a sliver, and show few videos.
@@ -33,25 +34,34 @@ class Series:
         self.watching_since = state["watching_since"]
         self.forgotten.restore(state)
 
-    def advance(
-        self, counts: NDArray[np.float64], interval: int, video_ids: list[str], fed: NDArray[np.bool_]
-    ) -> tuple[Alarms, NDArray[np.int64]]:
-        """Feed one interval's (slots, dimensions) counts, to those that are `fed`.
-
-        Returns the alarms, and the slots that were forgotten.
-        """
+    def begin_step(self, counts: NDArray[np.float64], video_ids: list[str]) -> NDArray[np.bool_]:
+        """(2, slots): the videos that come back with these counts after they were forgotten, and those that are new."""
         self.make_room(len(counts))
         self.steps += 1
-        viewed = counts.any(axis=1)
-        self._start(np.flatnonzero(viewed & (self.last_viewed == 0)), video_ids)
-        self.last_viewed[viewed] = self.steps
-        running = self.last_viewed > 0
-        alarms = self._settings.engine.advance(self.rows, counts, running & fed, interval)
-        expired = np.flatnonzero(running & (self.last_viewed <= self.steps - self._settings.forget_after))
+        returning, new = kinds = np.zeros((2, len(counts)), np.bool_)
+        slots = np.flatnonzero(counts.any(axis=1) & (self.last_viewed == 0))
+        if len(slots) and len(self.forgotten.ring):
+            returning[slots] = self.forgotten.holds([video_ids[slot] for slot in slots.tolist()])
+        if self.steps - self.watching_since > WATCHED_INTERVALS:
+            new[slots] = ~returning[slots]
+        return kinds
+
+    def advance(self, closing: Closing, among: NDArray[np.bool_] | bool) -> tuple[Alarms, NDArray[np.int64]]:
+        """Returns the alarms, and the slots whose videos have been silent for too long. Each row moves on by itself."""
+        engine = self._settings.engine
+        if closing.returning.any():
+            self._bytes()[closing.returning] = self._silent_row.view(np.uint8)
+        engine.mark_new(self.rows, np.flatnonzero(closing.new))
+        self.last_viewed[closing.counts.any(axis=1)] = closing.step
+        running = (self.last_viewed > 0) & among
+        alarms = engine.advance(self.rows, closing.counts, running & closing.fed, closing.interval)
+        expired = np.flatnonzero(running & (self.last_viewed <= closing.step - self._settings.forget_after))
         if len(expired):
             self.clear(expired)
-            self.forgotten.add([video_ids[slot] for slot in expired.tolist()], len(self.rows))
         return alarms, expired
+
+    def remember(self, expired: NDArray[np.int64], video_ids: list[str]) -> None:
+        self.forgotten.add([video_ids[slot] for slot in expired.tolist()], len(self.rows))
 
     def advance_some(self, slots: NDArray[np.int64], counts: NDArray[np.float64], interval: int) -> Alarms:
         """Feed one interval to these slots only."""
@@ -89,15 +99,6 @@ class Series:
         if not len(self.rows):
             return slots
         return slots.compress((self.last_viewed.take(slots, mode="clip") == 0) | (slots >= len(self.rows)))
-
-    def _start(self, slots: NDArray[np.int64], video_ids: list[str]) -> None:
-        if len(slots) and len(self.forgotten.ring):
-            returning = self.forgotten.holds([video_ids[slot] for slot in slots.tolist()])
-            if returning.any():
-                self._bytes()[slots[returning]] = self._silent_row.view(np.uint8)
-                slots = slots[~returning]
-        if self.steps - self.watching_since > WATCHED_INTERVALS:
-            self._settings.engine.mark_new(self.rows, slots)
 
     def _bytes(self) -> NDArray[np.uint8]:
         return self.rows.view(np.uint8).reshape(len(self.rows), -1)

@@ -1,7 +1,7 @@
 """What the loops over a fetch's bytes share. numba compiles them once and caches them on disk."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -24,8 +24,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def kernel(*argument_types: Any) -> Callable[[_Function], _Function]:
     """Compiled on import, so never in mid-stream. It fills arrays that it is given, and holds up no other thread."""
     # With no arrays of its own, it need not count references, which would cost more than its work.
-    compile_function: Any = numba.njit(argument_types, cache=True, nogil=True, error_model="numpy", _nrt=False)
-    return compile_function  # type: ignore[no-any-return]
+    options: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+    return cast(Callable[[_Function], _Function], numba.njit(argument_types, **options))
 
 
 @compiled

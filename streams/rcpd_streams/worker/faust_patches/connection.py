@@ -4,6 +4,7 @@ import asyncio
 import logging
 from typing import Any
 
+import aiokafka.conn
 from aiokafka.abc import AbstractTokenProvider
 from aiokafka.errors import KafkaConnectionError
 from faust import SASLCredentials, SSLCredentials
@@ -12,6 +13,9 @@ from faust.auth import OAuthCredentials
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.kafka.oauth import TokenSource
+
+# At its default of 64 kB, a connection stops and restarts its reading for each piece of a fetch.
+aiokafka.conn.READER_LIMIT = 2**24
 
 log = logging.getLogger("rcpd_streams.group")
 

@@ -18,7 +18,7 @@ from rcpd_streams.worker.faust_patches.feed import Feed
 from rcpd_streams.worker.growth import lost_homes
 from rcpd_streams.worker.offset_note import OffsetNote
 from rcpd_streams.worker.storage.local_copy import LocalCopy
-from rcpd_streams.worker.storage.rows import CLAIM_KEY, HEAD_KEY, Head, format_of, from_row
+from rcpd_streams.worker.storage.rows import CLAIM_KEY, HEAD_KEY, Head, format_of, from_row, to_row
 from rcpd_streams.worker.storage.writer import CheckpointWriter
 from rcpd_streams.worker.topics import Topics, lost_changelog, recreated_input, reset_advice
 
@@ -90,7 +90,7 @@ class Recovery:
     def _claim(self) -> int:
         """Commit one small row. All that earlier owners committed lies before it, so it marks the end of recovery."""
         self._writer.begin()
-        self._writer.send_row(CLAIM_KEY, b"")
+        self._writer.send_row(CLAIM_KEY, to_row(b""))
         self._writer.commit()
         return self._writer.changelog_end
 
@@ -108,8 +108,12 @@ class Recovery:
             raise lost_homes(config, self._topics.input_id, head.homes)
         if head.settings is not None:
             self._check_settings(upgrade_identity(head.settings, format_of(row)))
-        if head.tracker is not None:
-            blocks.restore(head.tracker, self._read, format_of(row))
+        if head.tracker is not None and not blocks.restore(head.tracker, self._read, format_of(row)):
+            log.warning(
+                "partition %d: this worker computes the last intervals otherwise than the one that stored them, so "
+                "later change points may differ slightly from that one's; no view is lost",
+                self._partition,
+            )
         if self._topics.demand_id not in (None, head.demand_id):
             tracker.demand.repeat_all(tracker.catalogue.video_ids)
         choice = Choice(**head.choice) if head.choice else Choice.of_format_1() if head.tracker else Choice()

@@ -1,8 +1,9 @@
-"""The table's rows. Each value is one byte of format version, then the row's own bytes."""
+"""The table's rows. Each value is one byte of format version, and then a block, from format 3 on in zstd."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
+import cramjam
 import orjson
 
 from rcpd.state.blocks import Block, DamagedStateError
@@ -11,6 +12,7 @@ from rcpd_streams.common.errors import UserError
 
 HEAD_KEY = "head"
 CLAIM_KEY = "claim"
+_COMPRESSED_FROM = 3
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Head:
     choice: dict[str, Any] | None = None  # of the messages' fields
 
     def to_block(self) -> bytes:
-        return orjson.dumps(asdict(self))
+        return orjson.dumps(self)
 
     @classmethod
     def from_block(cls, block: Block) -> "Head":
@@ -38,7 +40,8 @@ class Head:
 
 
 def to_row(block: Block, version: int = FORMAT) -> bytes:
-    return b"".join([version.to_bytes(), block])
+    body: Any = cramjam.zstd.compress(block, level=1) if version >= _COMPRESSED_FROM else block
+    return b"".join([version.to_bytes(), body])
 
 
 def format_of(row: bytes) -> int:
@@ -53,5 +56,10 @@ def format_of(row: bytes) -> int:
 
 
 def from_row(row: bytes) -> memoryview:
-    format_of(row)
-    return memoryview(row)[1:]
+    if format_of(row) < _COMPRESSED_FROM:
+        return memoryview(row)[1:]
+    try:
+        block: Any = cramjam.zstd.decompress(memoryview(row)[1:])
+    except cramjam.DecompressionError:
+        raise DamagedStateError("a row can't be decompressed") from None
+    return memoryview(block)

@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 from confluent_kafka import KafkaError, Message
 
-from rcpd.state.blocks import BLOCK_BYTES, Block
+from rcpd.state.blocks import BLOCK_BYTES
 from rcpd_streams.kafka.transactions import Transactions
-from rcpd_streams.worker.storage.rows import to_row
 from rcpd_streams.worker.topics import BATCH_BYTES, Topics
 
 _QUEUE_KILOBYTES = 32 * 1024
@@ -37,10 +36,9 @@ class CheckpointWriter(Transactions):
             queue_buffering_max_kbytes=_QUEUE_KILOBYTES,
         )
 
-    def send_row(self, key: str, block: Block) -> None:
+    def send_row(self, key: str, row: bytes) -> None:
         while self._unconfirmed_bytes > _UNCONFIRMED_BYTES:
             self.await_deliveries()
-        row = to_row(block)
         self.send(self._changelog, key.encode(), row, partition=self._partition, on_delivery=self._confirm_row)
         self._unconfirmed_bytes += len(row)
 

@@ -69,7 +69,7 @@ class _Avro:
         array.write(cells.joined() + b"\0")
         array.seek(0)
         values: Any = fastavro.schemaless_reader(array, self._array)
-        return values if set(map(type, values)) <= {str, int} else list(map(as_json, values))  # type: ignore[no-any-return]
+        return values if set(map(type, values)) <= {str, int} else list(map(as_json, values))
 
     def digits(self, cells: Spans) -> Spans:
         return Spans(cells.data, cells.starts, cells.starts)
@@ -119,7 +119,7 @@ class _Program:
         leads_on = name is not None and any(each.startswith(f"{name}.") for each in self._names)
         if name is not None and ("." in own_name or (name in self._names and (leads_on or name in self.spellings))):
             raise _UnfitError
-        if name not in self._names:
+        if name is None or name not in self._names:
             return self._add(schema, f"{name}." if leads_on else None)
         branches = list(map(self._resolved, schema if isinstance(schema, list) else [schema]))
         if (
