@@ -1,4 +1,4 @@
-"""`rcpd detect` on CSV files, as a whole command, beside a loop that only reads the rows with Python's csv module."""
+"""`rcpd detect` on CSV files, beside a loop that only reads the rows with Python's csv module, and on access logs."""
 
 import os
 import subprocess
@@ -11,9 +11,11 @@ import numpy as np
 
 from benchmarks.capacity.common import MEGABYTE, video_id
 from benchmarks.harness.pipeline import RCPD
-from benchmarks.harness.traffic import START_MS
+from benchmarks.harness.traffic import MINUTE_MS, START_MS
+from benchmarks.throughput.log_formats import PATTERN, as_combined, log_lines
 
 SHAPES = [(2000, 500), (20_000, 500), (2000, 5000)]  # videos, intervals
+LOG_LINES, LOG_VIDEOS, LOG_MINUTES = (1_000_000, 10_000_000), 2000, 250
 READ_ONLY = "import csv, sys; sum(int(row[2]) for row in csv.reader(open(sys.argv[1])) if row[2] != 'views')"
 
 
@@ -50,5 +52,27 @@ def timed(command):
     return time.monotonic() - started, usage.ru_maxrss * 1024 / MEGABYTE
 
 
+def run_logs(folder):
+    print(f"\n{'access log':10}{'lines':>12}{'seconds':>9}{'lines/s':>11}{'peak MB':>9}")
+    file, options = folder / "access.log", ["--interval=5m", f"--id-pattern={PATTERN}", "--where=status=200"]
+    for lines in LOG_LINES:
+        write_log(file, lines)
+        for command in (["detect"], ["backtest", "--capacity=1"]):
+            seconds, peak_mb = timed([*RCPD, *command, file, *options])
+            print(f"{command[0]:10}{lines:12,}{seconds:9.1f}{lines / seconds:11,.0f}{peak_mb:9.0f}")
+
+
+def write_log(file, lines):
+    """Of the same videos and hours, however many lines it has."""
+    rng, popularity = np.random.default_rng(1), 1 / np.arange(1, LOG_VIDEOS + 1)
+    names, size = [video_id(number) for number in range(LOG_VIDEOS)], lines // LOG_MINUTES
+    with file.open("w") as output:
+        for minute in range(LOG_MINUTES):
+            times = np.sort(START_MS + minute * MINUTE_MS + rng.integers(0, MINUTE_MS, size))
+            videos = [names[each] for each in rng.choice(LOG_VIDEOS, size, p=popularity / popularity.sum()).tolist()]
+            output.writelines(f"{line}\n" for line in log_lines(rng, times, videos, as_combined))
+
+
 with tempfile.TemporaryDirectory(prefix="rcpd-") as scratch:
     run(Path(scratch))
+    run_logs(Path(scratch))

@@ -9,10 +9,19 @@ from pathlib import Path
 
 import fastavro
 
+PATTERN = r"^/v/([^/]+)/master\.m3u8"
 CLIENT, REFERER = "192.0.2.7", "https://example.com/watch/a-page-of-some-length"
 AGENT = "Mozilla/5.0 (Linux; Android 14; TV) Player/4.2 Safari/537"
 SCHEMA_TEXT = (Path(__file__).parent / "peers" / "line.avsc").read_text()
 _SCHEMA = fastavro.parse_schema(json.loads(SCHEMA_TEXT))
+
+
+def log_lines(rng, times_ms, videos, spell):
+    """A third are views, and each query string is another."""
+    draws, isos = rng.integers(0, 2**62, len(videos)).tolist(), times_ms.astype("M8[ms]").astype(str).tolist()
+    for time_ms, iso, video, draw in zip(times_ms.tolist(), isos, videos, draws, strict=True):
+        url = f"/v/{video}/{'part-17.ts' if draw % 3 else 'master.m3u8'}?session={draw:016x}"
+        yield spell(time_ms, iso, url, 200 if draw % 50 else 404)
 
 
 def as_json(time_ms, iso, url, status):

@@ -10,23 +10,19 @@ import numpy as np
 from benchmarks.harness.pipeline import Pipeline
 from benchmarks.throughput.contenders import PEERS, kafka_streams
 from benchmarks.throughput.load import roomy_producer, zipf_traffic
-from benchmarks.throughput.log_formats import FORMATS, options_for
+from benchmarks.throughput.log_formats import FORMATS, PATTERN, log_lines, options_for
 from benchmarks.throughput.timing import PARTITIONS, time_peer, time_workers
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import free_port
 
-PATTERN = r"^/v/([^/]+)/master\.m3u8"
 OPTIONS = ["--repartition", f"--id-pattern={PATTERN}", "--where=status=200"]
 
 
 def fill(pipeline, lines, spell):
-    """With no keys. A third are views, and each query string is another."""
+    """With no keys."""
     rng, producer = np.random.default_rng(1), roomy_producer(pipeline)
     for times_ms, videos in zipf_traffic(rng, lines):
-        draws, isos = rng.integers(0, 2**62, len(videos)).tolist(), times_ms.astype("M8[ms]").astype(str).tolist()
-        for number, (time_ms, iso, video, draw) in enumerate(zip(times_ms.tolist(), isos, videos, draws, strict=True)):
-            url = f"/v/{video}/{'part-17.ts' if draw % 3 else 'master.m3u8'}?session={draw:016x}"
-            line = spell(time_ms, iso, url, 200 if draw % 50 else 404)
+        for number, line in enumerate(log_lines(rng, times_ms, videos, spell)):
             producer.produce(pipeline.input, line, partition=number % PARTITIONS)
         producer.flush()
 

@@ -25,6 +25,7 @@ from rcpd_streams.kafka.topics import describe, ensure_topic, partition_count
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import free_port
 from rcpd_streams.worker.repartition.parcels import Parcel, pack
+from rcpd_streams.worker.storage.rows import HEAD_KEY, format_of, from_row, to_row
 from rcpd_streams.worker.topics import CHANGELOG_CONFIG
 
 FOLDER = Path(__file__).parent
@@ -57,6 +58,10 @@ def load(file):
 
 def test_the_present_format_has_its_files():
     assert all(FOLDER / f"format-{FORMAT}-{kind}.json.gz" in FILES for kind in KINDS)
+    # With steps to take again, a change to what the detector computes fails the next test.
+    for preset in PRESETS:
+        rows = load(FOLDER / f"format-{FORMAT}-{preset}.json.gz")["rows"]
+        assert any(from_row(base64.b64decode(rows["missed-steps/0"])))
 
 
 @pytest.mark.kafka
@@ -74,8 +79,8 @@ def test_a_worker_goes_on_from_a_stored_changelog(broker, tmp_path, file):
         new_ids = topic_ids(pipeline)
         for key, row in stored["rows"].items():
             value = base64.b64decode(row)
-            for old, new in zip(stored["topic_ids"], new_ids, strict=True):
-                value = value.replace(old.encode(), new.encode())
+            for old, new in zip(stored["topic_ids"], new_ids, strict=True) if key == HEAD_KEY else ():
+                value = to_row(bytes(from_row(value)).replace(old.encode(), new.encode()), format_of(value))
             producer.produce(pipeline.changelog, value, key, partition=0)
         assert producer.flush(60) == 0
         pipeline.send(traffic(stored["options"])[1])
@@ -84,6 +89,7 @@ def test_a_worker_goes_on_from_a_stored_changelog(broker, tmp_path, file):
         found = sorted((change["video_id"], change["direction"]) for change in pipeline.change_points())
         assert found == [("falls", "down"), ("forgotten", "up"), ("rises", "up")]
         assert pipeline.dead_letters() == []
+        assert "computes the last intervals otherwise" not in worker.log()
         recent = [count["views"] for count in worker.get("/videos/steady-%C3%BC")[1]["recent_counts"]]
         assert recent == [200 + at % 7 for at in range(STORED_MINUTES + 18 - 60, STORED_MINUTES + 18)]
 
@@ -119,9 +125,10 @@ def write(broker, folder, kind):
     options = [*OPTIONS, *KINDS[kind]]
     rows, _ = traffic(options)
     with Pipeline(broker.address, folder, 1, options) as pipeline:
-        pipeline.send(rows)
         pipeline.start_worker(name=kind)
-        pipeline.wait_until_drained()
+        for part in (rows[:-45], rows[-45:-30], rows[-30:]):  # so that the detectors have missed the last steps
+            pipeline.send(part)
+            pipeline.wait_until_drained()
         stored = {
             "options": options,
             "topic_ids": topic_ids(pipeline),

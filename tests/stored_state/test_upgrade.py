@@ -11,6 +11,7 @@ import pytest
 
 from benchmarks.harness.pipeline import REPOSITORY, Pipeline
 from rcpd import DetectorBank
+from rcpd.state.formats import FORMAT
 
 RELEASE = "16f326c"
 HOUR_MS, FIRST_HOUR = 3_600_000, 480_000
@@ -86,4 +87,4 @@ def test_workers_take_over_from_the_release_which_then_refuses_their_state(broke
         assert pipeline.dead_letters() == []
 
         assert joining.stop() == upgraded.stop() == 0
-        assert "has format 2" in pipeline.start_worker(launcher=released_rcpd).refusal()
+        assert f"has format {FORMAT}" in pipeline.start_worker(launcher=released_rcpd).refusal()

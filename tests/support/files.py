@@ -1,6 +1,11 @@
 """What was read from a file, in a form that is easy to compare."""
 
+import io
+from types import SimpleNamespace
+
 from rcpd.rfc3339 import format_time
+from rcpd_streams.input.files.reader import Wishes, read_views
+from rcpd_streams.input.files.table import merged
 
 
 def rows(reading):
@@ -11,3 +16,9 @@ def rows(reading):
 
 def bad_lines(reading):
     return [int(line.split()[1].rstrip(":")) for line in reading.bad_rows.first(100)]
+
+
+def read_bytes(content, dialect, spelling):
+    """A reading, with its rows as one `table`."""
+    reading = read_views(io.BufferedReader(io.BytesIO(content)), dialect, spelling, Wishes())
+    return SimpleNamespace(table=merged(reading.tables), **reading._asdict())

@@ -6,8 +6,20 @@ from rcpd.state.blocks import Blocks
 from rcpd.tracking.totals.tracker import new_tracker
 
 
+def save(blocks, store):
+    """Returns the keys that were written."""
+    changed, summary = blocks.take_changed()
+    store.update({key: bytes(block) for key, block in changed.items()}, summary=orjson.dumps(summary))
+    return set(changed)
+
+
+def load(settings, store):
+    tracker = new_tracker(settings)
+    blocks = Blocks(tracker)
+    assert blocks.restore(orjson.loads(store["summary"]), store.get), "the missed steps came out otherwise"
+    return tracker, blocks
+
+
 def reloaded(tracker):
-    blocks, summary = Blocks(tracker).take_changed()
-    copy = new_tracker(tracker.settings)
-    Blocks(copy).restore(orjson.loads(orjson.dumps(summary)), blocks.get)
-    return copy
+    save(Blocks(tracker), store := {})
+    return load(tracker.settings, store)[0]

@@ -60,7 +60,7 @@ def command(
     """
     rule = checked_rule("demand", capacity, headroom, min_caches, max_caches)
     with warming_up(tracking.preset, DEMAND):
-        table = source.read()
+        table = source.read_for(interval)
     chosen = chosen_videos(table, videos)
     table, interval = source.in_intervals(table, interval)
     settings = tracking.settings(interval, demand_floor=demand_floor)

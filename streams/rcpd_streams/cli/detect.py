@@ -38,7 +38,7 @@ def command(
     are read as one, and - is standard input.
     """
     with warming_up(tracking.preset):
-        table = source.read()
+        table = source.read_for(interval)
     chosen = chosen_videos(table, videos)
     table, interval = source.in_intervals(table, interval)
     settings = tracking.settings(interval)

@@ -42,7 +42,7 @@ def command(
 
     This is the analysis in hindsight; `rcpd detect` gives what workers would have said at the time.
     """
-    table = source.read()
+    table = source.read_for(interval)
     chosen = chosen_videos(table, videos)
     table, interval = source.in_intervals(table, interval)
     table = source.as_counts(table, interval)

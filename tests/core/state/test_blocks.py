@@ -1,28 +1,16 @@
 """The state as blocks."""
 
-import orjson
 import pytest
 
 from benchmarks.harness.traffic import FAR_FUTURE_MS, MINUTE_MS, START_MS, as_views, shifting_rows
 from rcpd import Adaptive, Paper
-from rcpd.state.blocks import Blocks, DamagedStateError
+from rcpd.state.blocks import BLOCK_BYTES, Blocks, DamagedStateError
+from rcpd.state.part import IDS_PER_BLOCK
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.tracker import Tracker
 from rcpd.tracking.videos.history import RECENT_INTERVALS
 from rcpd.tracking.views import MAX_ID_BYTES
-
-
-def save(blocks, store):
-    changed, summary = blocks.take_changed()
-    store.update({key: bytes(block) for key, block in changed.items()}, summary=orjson.dumps(summary))
-    return set(changed)
-
-
-def load(settings, store):
-    tracker = Tracker(settings)
-    blocks = Blocks(tracker)
-    blocks.restore(orjson.loads(store["summary"]), store.get)
-    return tracker, blocks
+from tests.support.state import load, save
 
 
 def crowded(videos=3000, name="v{}"):
@@ -59,19 +47,22 @@ def test_views_within_an_open_interval_rewrite_only_the_open_counts():
     tracker, blocks, store = crowded()
     assert save(blocks, store) == set()
     tracker.add(as_views([("v7", START_MS + 3 * MINUTE_MS + 1, 1)]), FAR_FUTURE_MS)
-    assert save(blocks, store) == {"open/0"}
+    (key,) = save(blocks, store)
+    assert key.startswith("open/")
+    assert len(store[key]) <= 16 * 1024
 
 
 def test_closing_an_interval_leaves_the_ids_and_the_older_counts_alone():
     tracker, blocks, store = crowded()
     tracker.add(as_views([(f"v{number}", START_MS + 4 * MINUTE_MS, 1) for number in range(9)]), FAR_FUTURE_MS)
     newest = f"recent-{(START_MS // MINUTE_MS + 2) % RECENT_INTERVALS}"
-    assert {key.partition("/")[0] for key in save(blocks, store)} == {"open", "detectors", "last-viewed", newest}
+    written = {key.partition("/")[0] for key in save(blocks, store)}
+    assert written == {"open", "detectors", "last-viewed", newest, "step-0", "missed-steps"}
 
 
 def test_blocks_of_the_longest_ids_fit_in_a_kafka_message():
     _, _, store = crowded(600, name=f"{{:\x01>{MAX_ID_BYTES}}}")
-    assert 500_000 < max(map(len, store.values())) < 600_000
+    assert IDS_PER_BLOCK * MAX_ID_BYTES < len(store["ids/0"]) < max(map(len, store.values())) <= BLOCK_BYTES
 
 
 @pytest.mark.parametrize("key", ["open/0", "detectors/1", "ids/2"])

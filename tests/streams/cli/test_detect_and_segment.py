@@ -6,10 +6,9 @@ import subprocess
 import pytest
 
 from rcpd_streams.input.dialect import Dialect
-from rcpd_streams.input.files.parts import as_stream
-from rcpd_streams.input.files.reader import read_views
 from rcpd_streams.input.files.spelling import Spelling
 from rcpd_streams.output.plot import MOST_PANELS, draw
+from tests.support.files import read_bytes
 
 DAY_MS = 86_400_000
 
@@ -55,7 +54,7 @@ def test_ids_stay_inert_in_every_output(rcpd, daily_file, tmp_path):
 def test_a_plot_of_many_videos_leads_with_the_largest_change(rcpd, daily_file):
     path = daily_file({**{f"flat-{number}": (5000, 5000) for number in range(30)}, "rise": (100, 900)})
     changes = records(rcpd("detect", path, "--interval", "1d", "--format", "jsonl"))
-    table = read_views(as_stream(path.read_bytes()), Dialect(), Spelling()).table
+    table = read_bytes(path.read_bytes(), Dialect(), Spelling()).table
     panels = draw(table, DAY_MS, table.video_ids, changes).axes
     assert (len(panels), panels[0].get_title("left")) == (MOST_PANELS, "rise")
     lines = {line.get_label(): list(line.get_ydata()) for line in panels[0].lines}

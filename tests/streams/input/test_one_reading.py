@@ -17,14 +17,12 @@ from rcpd.tracking.views import NO_READING
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.access_logs import parse_line
 from rcpd_streams.input.dialect import Condition, Dialect
-from rcpd_streams.input.files.parts import as_stream
-from rcpd_streams.input.files.reader import read_views
 from rcpd_streams.input.files.spelling import Spelling
 from rcpd_streams.input.messages.choice import SETTLED_AFTER, Choice
 from rcpd_streams.input.messages.record import Records
 from rcpd_streams.input.messages.views import ViewDecoder
 from rcpd_streams.input.records import cmcd_in, records_in
-from tests.support.files import rows
+from tests.support.files import read_bytes, rows
 from tests.support.messages import Record, outcomes
 
 NOON, SECONDS = "2026-03-02T12:00:00Z", 1_772_452_800
@@ -83,7 +81,7 @@ def as_lines(records):
 
 
 def from_file(lines, dialect):
-    return rows(read_views(as_stream(b"\n".join(lines)), dialect, Spelling()))
+    return rows(read_bytes(b"\n".join(lines), dialect, Spelling()))
 
 
 def from_messages(values, dialect, choice=None):
@@ -116,7 +114,7 @@ def test_an_app_from_format_1_names_its_videos_as_before():
 @pytest.mark.parametrize(("other", "null"), [(1, 1), (200, NO_READING)], ids=["events", "counts"])
 def test_a_null_is_one_view_among_events_and_no_reading_among_counts(other, null):
     lines = as_lines([EVENT | {"views": other}, EVENT | {"views": None}])
-    table = read_views(as_stream(b"\n".join(lines)), Dialect(), Spelling()).table
+    table = read_bytes(b"\n".join(lines), Dialect(), Spelling()).table
     assert table.counts[:, 0].tolist() == [count for *_, count in from_messages(lines, Dialect())] == [other, null]
 
 

@@ -54,10 +54,18 @@ class Source:
 
     def read(self, allow_future: bool = False) -> ViewTable:
         """The rows as they stand: totals are not yet spread, nor samples scaled."""
-        from rcpd_streams.input.files.gathering import read_all
+        return self._read(END_OF_TIME_MS if allow_future else now_ms() + Settings.max_ahead_ms, None, False)
 
-        latest_ms = END_OF_TIME_MS if allow_future else now_ms() + Settings.max_ahead_ms
-        readings, said = read_all(self.paths, self.dialect, self.spelling, latest_ms), set()
+    def read_for(self, interval_ms: int | None) -> ViewTable:
+        """As `read`, but a long log's rows are summed within this interval, or within any that may be chosen."""
+        return self._read(now_ms() + Settings.max_ahead_ms, interval_ms or DEFAULT_INTERVAL_MS, bool(interval_ms))
+
+    def _read(self, latest_ms: int, sum_over_ms: int | None, is_interval_given: bool) -> ViewTable:
+        from rcpd_streams.input.files.gathering import read_all
+        from rcpd_streams.input.files.reader import Wishes
+
+        wishes, said = Wishes(latest_ms, self.shown_bad_rows, sum_over_ms, is_interval_given), set()
+        readings, logs = read_all(self.paths, self.dialect, self.spelling, wishes)
         for name, reading in readings:
             for line in (
                 *(each for each in reading.notes if each not in said),
@@ -66,12 +74,13 @@ class Source:
                 note(f"{name}: {line}")
             said.update(reading.notes)
             if reading.bad_rows:
-                self._sum_up(name, reading.bad_rows, int((reading.table.counts[:, 0] >= 0).sum()))
-        table = merged([reading.table for _, reading in readings])
-        if not self.dialect.running_totals and looks_like_totals(table):
+                self._sum_up(name, reading.bad_rows, reading.good_rows)
+        table = merged(parts := [*logs, *(table for _, reading in readings for table in reading.tables)])
+        have_counts = [reading.has_counts for _, reading in readings]
+        if any(have_counts) and not self.dialect.running_totals and looks_like_totals(table):
             note(f"{self.name}: warning: the counts hardly ever fall; if they are totals so far, add --running-totals")
-        if len(readings) > 1 and all(reading.has_counts for _, reading in readings):
-            self._warn_of_overlap(table, [reading.table for _, reading in readings])
+        if len(readings) > 1 and all(have_counts) and not (table.rows_summed_away or table.has_rounded_times):
+            self._warn_of_overlap(table, parts)
         return table
 
     def in_intervals(self, table: ViewTable, given_ms: int | None) -> tuple[ViewTable, int]:
@@ -99,6 +108,8 @@ class Source:
     def _cadence(self, table: ViewTable) -> tuple[ViewTable, int, str]:
         if self.dialect.running_totals:
             return table, polling_period_ms(table), "about the time between readings"
+        if table.has_rounded_times:
+            return table, 0, "the default"
         if months := by_month(table):
             return months, MONTH_MS, "all of the mean length, so that their times are within days of the calendar's"
         if (step_ms := period_ms(table)) >= DEFAULT_INTERVAL_MS and not (table.times_ms % DEFAULT_INTERVAL_MS).std():

@@ -1,6 +1,6 @@
 """What each file format is read into: the wanted columns, still as text."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from rcpd_streams.input.files.bad_rows import BadRows
 from rcpd_streams.input.times import UNUSABLE
 
 HEAD_LINES = 50  # searched for the header
+NULL = "null"
 _Numbers = TypeVar("_Numbers", NDArray[np.int64], NDArray[np.float64])
 
 
@@ -40,9 +41,12 @@ class Header(NamedTuple):
 
 
 class Columns(NamedTuple):
+    """A stretch of rows."""
+
     lines: NDArray[np.int64]  # the line on which each row starts
     cells: list[pa.ChunkedArray]
-    absent: frozenset[str] = frozenset()  # the unconfirmed names that never turned up
+    absent: frozenset[str] = frozenset()  # the unconfirmed names that have not turned up so far
+    has_nulls: bool = False  # NULL in the column of views stands for JSON's null
 
 
 class Sheet(Protocol):
@@ -51,24 +55,17 @@ class Sheet(Protocol):
     def headers(self) -> list[Header]:
         """The likeliest first."""
 
-    def read(self, header: Header, places: list[int], bad: BadRows) -> Columns:
+    def read(self, header: Header, places: list[int], bad: BadRows) -> Iterator[Columns]:
         """These columns of the rows below the header, but for blank rows."""
 
 
-class Block(NamedTuple):
-    lines: NDArray[np.int64]
-    cells: list[pa.Array]
+def columns_of(lines: Sequence[int], rows: Sequence[Sequence[str]], width: int) -> Columns:
+    cells = [pa.chunked_array([[row[column] for row in rows]], pa.string()) for column in range(width)]
+    return Columns(np.array(lines, np.int64), cells)
 
 
-def block_of(lines: Sequence[int], rows: Sequence[Sequence[str]], width: int) -> Block:
-    cells = [pa.array([row[column] for row in rows], pa.string()) for column in range(width)]
-    return Block(np.array(lines, np.int64), cells)
-
-
-def join(blocks: Sequence[Block], width: int) -> Columns:
-    lines = np.concatenate([np.zeros(0, np.int64), *(block.lines for block in blocks)])
-    chunks = ([block.cells[column] for block in blocks] for column in range(width))
-    return Columns(lines, [pa.chunked_array(parts, pa.string()) for parts in chunks])
+def chained(parts: Iterable[pa.ChunkedArray]) -> pa.ChunkedArray:
+    return pa.chunked_array([chunk for part in parts for chunk in part.chunks], pa.string())
 
 
 def headers_among(rows: Sequence[list[str]], separator: str = "") -> list[Header]:

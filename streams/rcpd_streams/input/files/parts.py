@@ -6,7 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePath
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.files.spelling import STANDARD_INPUT
@@ -51,20 +51,26 @@ def _unpacked(name: str, stream: io.BufferedReader) -> Iterator[Part]:
     if not stream.peek(4).startswith(ZIP):
         yield Part(name, stream)
         return
-    data = stream.read()
+    stream = rereadable(stream)
     try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
+        archive = zipfile.ZipFile(stream)
         if _WORKBOOK_SIGNS.intersection(archive.namelist()):
-            yield Part(name, as_stream(data))
+            stream.seek(0)
+            yield Part(name, stream)
             return
+        if damaged := archive.testzip():  # first, or it would pass for a member that holds no views
+            raise zipfile.BadZipFile(f"{damaged} fails its checksum")
         members = [each for each in archive.infolist() if not each.is_dir() and _is_data(PurePath(each.filename))]
         if not members:
             raise UserError(f"{name}: the zip file has no files")
         for member in members:
-            yield Part(f"{name}, {member.filename}", as_stream(archive.read(member)), is_packed=True)
+            with io.BufferedReader(cast(Any, archive.open(member))) as unpacked:
+                yield Part(f"{name}, {member.filename}", unpacked, is_packed=True)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError) as error:
         raise UserError(f"{name}: the zip or xlsx file is cut short, damaged or encrypted ({error})") from None
 
 
-def as_stream(data: bytes) -> io.BufferedReader:
-    return io.BufferedReader(io.BytesIO(data))
+def rereadable(stream: io.BufferedReader) -> io.BufferedReader:
+    """For formats that are read from their ends. All but a file on disk is taken into memory."""
+    is_on_disk = isinstance(getattr(stream, "raw", None), io.FileIO) and stream.seekable() and not stream.tell()
+    return stream if is_on_disk else io.BufferedReader(io.BytesIO(stream.read()))

@@ -1,179 +1,125 @@
 """Reads a file of views, and accounts for each row that it can't use."""
 
 import io
-from concurrent.futures import ThreadPoolExecutor
-from itertools import compress
+import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-import pyarrow.compute as pc
-from numpy.typing import NDArray
-
-from rcpd.tracking.views import MAX_COUNT, MAX_ID_BYTES, NO_READING
 from rcpd_streams.common.errors import UserError
-from rcpd_streams.input.dates import LEAST_LIKELY_MS
-from rcpd_streams.input.dialect import Dialect, clean_id
+from rcpd_streams.input.dialect import Dialect
 from rcpd_streams.input.files.bad_rows import BadRows
-from rcpd_streams.input.files.cells.counts import parse_counts
-from rcpd_streams.input.files.cells.times import parse_times
-from rcpd_streams.input.files.columns import NoRowsError, distinct, mapped
+from rcpd_streams.input.files.check import Check
+from rcpd_streams.input.files.columns import NoRowsError
 from rcpd_streams.input.files.formats.opening import open_sheet
 from rcpd_streams.input.files.layout import find_layout
-from rcpd_streams.input.files.rows import Column, Rows, read_rows, report_left_out
-from rcpd_streams.input.files.shape import choose_count
+from rcpd_streams.input.files.rows import Rows, read_rows
+from rcpd_streams.input.files.shape import are_events
 from rcpd_streams.input.files.spelling import VIDEO_COLUMNS, Spelling
+from rcpd_streams.input.files.sums import PORTION_ROWS, Sums
 from rcpd_streams.input.files.table import ViewTable
-from rcpd_streams.input.names import CMCD_ID, labels_totals, places_of
-from rcpd_streams.input.times import END_OF_TIME_MS, UNUSABLE
+from rcpd_streams.input.names import sounds_like_count
+from rcpd_streams.input.times import END_OF_TIME_MS
 
-_NO_COUNT = f"is not a number from 0 to {MAX_COUNT:,}"
-_PARTS_OF_A_DATE = ("minute", "hour", "day", "week", "month")
+_DAY_OR_MONTH_FIRST = re.compile(r"\d\d?[-/]\d\d?[-/]\d{4}")
+_ROWS_THAT_TELL = 100
+
+
+class Wishes(NamedTuple):
+    latest_ms: int = END_OF_TIME_MS  # later rows are bad rows
+    listed_bad_rows: int = 10
+    sum_over_ms: int | None = None  # None where each row's own time is needed
+    is_interval_given: bool = False
 
 
 class Reading(NamedTuple):
-    table: ViewTable
+    tables: list[ViewTable]
+    good_rows: int
     bad_rows: BadRows
     notes: list[str]  # what the user should know about how it was read
     has_counts: bool
     is_one_series: bool  # no column names a video
+    is_log: bool  # its rows may be summed
 
 
-def read_views(
-    stream: io.BufferedReader, dialect: Dialect, spelling: Spelling, latest_ms: int = END_OF_TIME_MS
-) -> Reading:
-    """Raises UserError where the file is ambiguous or has no usable row. Rows after `latest_ms` are bad rows."""
-    bad, notes = BadRows(), list[str]()
+def read_views(stream: io.BufferedReader, dialect: Dialect, spelling: Spelling, wishes: Wishes) -> Reading:
+    """Raises UserError where the file is ambiguous or has no usable row."""
+    bad, notes = BadRows(wishes.listed_bad_rows), list[str]()
     with open_sheet(stream, dialect, spelling, notes) as sheet:
         headers = sheet.headers()
         layout = find_layout(headers, dialect, spelling.layout)
         if layout.header.line > headers[0].line:
             notes.append(f"the header is on line {layout.header.line}; what is above it was skipped")
         explain_at = len(notes)
-        rows = read_rows(sheet, layout, dialect, bad, notes)
-    if not len(rows.lines):
-        if bad:
-            raise UserError(f"no row can be used; {next(bad.first(1))}")
+        tally = _Tally(dialect, spelling, wishes, bad, notes)
+        tally.take(read_rows(sheet, layout, dialect, bad, notes))
+    if not tally.good_rows:
+        if bad or tally.has_rows:
+            raise UserError(f"no row can be used; {next(bad.first(1), 'all are totals')}")
         raise NoRowsError("there are no rows below the header")
-    check = _Check(_with_ids(rows, dialect, notes), dialect, spelling, bad, notes)
-    del rows  # most of the memory
-    table, counted = check.run(latest_ms)
     if layout.video is not None and layout.time is not None:
-        layout = layout._replace(counts=[layout.header.names.index(counted)] if counted else [])
+        layout = layout._replace(counts=[layout.header.names.index(tally.counted)] if tally.counted else [])
     notes[explain_at:explain_at] = filter(None, [layout.explain()])
-    return Reading(table, bad, notes, bool(counted), layout.kind == VIDEO_COLUMNS and len(layout.counts) == 1)
+    is_one_series = layout.kind == VIDEO_COLUMNS and len(layout.counts) == 1
+    notes = list(dict.fromkeys(notes))
+    return Reading(tally.tables(), tally.good_rows, bad, notes, bool(tally.counted), is_one_series, tally.is_log)
 
 
-def _with_ids(rows: Rows, dialect: Dialect, notes: list[str]) -> Rows:
-    if rows.video.name.endswith(CMCD_ID):
-        kept = pc.not_equal(rows.video.cells, "").to_numpy()
-        report_left_out(kept, "the lack of a CMCD cid", notes)
-        rows = rows.only(kept)
-    if dialect.id_pattern is None:
-        return rows
-    video_ids = mapped(rows.video.cells, lambda text: text and dialect.id_in(text))
-    if not (kept := video_ids.is_valid().to_numpy()).any():
-        likes = rows.video.cells[:3].to_pylist()
-        raise NoRowsError(f"--id-pattern matches no row: {rows.video.name} has the likes of {likes!r:.200}")
-    report_left_out(kept, "--id-pattern", notes)
-    return rows._replace(video=Column(rows.video.name, video_ids)).only(kept)
+class _Tally:
+    """A log is checked and summed a portion at a time. Any other file must be seen whole to be understood."""
 
+    def __init__(self, dialect: Dialect, spelling: Spelling, wishes: Wishes, bad: BadRows, notes: list[str]) -> None:
+        self._dialect, self._spelling, self._wishes, self._bad, self._notes = dialect, spelling, wishes, bad, notes
+        self._sums, self._whole = Sums(wishes.sum_over_ms or 1), list[ViewTable]()
+        self.good_rows, self.has_rows, self.is_log = 0, False, False
+        self.counted: str | None = None
 
-class _Check:
-    def __init__(self, rows: Rows, dialect: Dialect, spelling: Spelling, bad: BadRows, notes: list[str]) -> None:
-        self._rows, self._dialect, self._spelling, self._bad, self._notes = rows, dialect, spelling, bad, notes
-        self._good = np.ones(len(rows.lines), np.bool_)
+    def take(self, stretches: Iterator[Rows]) -> None:
+        held: list[Rows] = []
+        portion = None  # how many of the held stretches make up a full one
+        size = 0
+        for rows in stretches:
+            if len(rows.lines):
+                held.append(rows)
+                size += len(rows.lines)
+            if size >= PORTION_ROWS and (portion is None or self.is_log):
+                # One portion stays behind, so that the file's last is never too short to tell how it is spelled.
+                if portion is None:
+                    self.is_log = self._is_log(Rows.joined(held))
+                else:
+                    self._check(Rows.joined(held[:portion]))
+                    del held[:portion]
+                portion, size = len(held), 0
+        if held:
+            rows, held = Rows.joined(held), []
+            self.is_log = self.is_log if portion else self._is_log(rows)
+            self._check(rows)
 
-    def run(self, latest_ms: int) -> tuple[ViewTable, str | None]:
-        """The table, and the name of the column that its views are from."""
-        rows = self._rows
-        with ThreadPoolExecutor(1) as pool:
-            parsing_times = pool.submit(parse_times, rows.time.cells, self._dialect, self._notes)
-            video_ids, videos = _video_ids(*distinct(rows.video.cells))
-        unfit = np.array([not 0 < len(video_id.encode()) <= MAX_ID_BYTES for video_id in video_ids])
-        self._skip_totals(times_ms := parsing_times.result())
-        self._reject(unfit.take(videos), rows.video, f"is longer than {MAX_ID_BYTES} bytes")
-        self._check_times(times_ms, latest_ms)
-        table = ViewTable(video_ids, videos, times_ms, np.ones((len(videos), 1 + len(rows.metrics))))
-        views = rows.views or self._views_by_shape(table)
-        for place, column in enumerate(rows.metrics, 1):
-            table.counts[:, place] = parse_counts(column.cells, self._spelling.decimal_mark, 0)
-            self._reject(table.counts[:, place] == UNUSABLE, column, _NO_COUNT)
-        if views:
-            table.counts[:, 0] = self._counts(views)
-        if self._dialect.running_totals:
-            problem = "repeats that of an earlier reading of this video"
-            self._reject(_repeats(videos, times_ms, self._good), rows.time, problem)
-        if not (self._good & (table.counts[:, 0] >= 0)).any():
-            raise UserError(f"no row can be used; {next(self._bad.first(1), 'all are totals')}")
-        return _ordered(table, self._kept(times_ms)), views.name if views else None
+    def tables(self) -> list[ViewTable]:
+        return self._whole + self._sums.tables
 
-    def _skip_totals(self, times_ms: NDArray[np.int64]) -> None:
-        rows = self._rows
-        for row in {0, len(times_ms) - 1}:
-            if times_ms[row] == UNUSABLE and any(labels_totals(c.cells[row].as_py()) for c in (rows.video, rows.time)):
-                self._good[row] = False
-                self._notes.append(f"line {rows.lines[row]} holds totals, and was skipped")
+    def _check(self, rows: Rows) -> None:
+        if self._dialect.running_totals and not rows.views:
+            raise UserError("--running-totals needs a column of totals: name it with --count-field")
+        table, counted = Check(rows, self._dialect, self._spelling, self._bad, self._notes).run(self._wishes.latest_ms)
+        self.has_rows, self.counted = True, self.counted or counted
+        self.good_rows += int((table.counts[:, 0] >= 0).sum())
+        if len(table):
+            (self._sums.add if self.is_log else self._whole.append)(table)
 
-    def _check_times(self, times_ms: NDArray[np.int64], latest_ms: int) -> None:
-        column = self._rows.time
-        is_part = any(places_of([column.name], name) for name in _PARTS_OF_A_DATE)
-        if is_part and not self._dialect.time_format and 0 <= times_ms.max() < LEAST_LIKELY_MS:
-            advice = "name a whole date with --time-field, or a date and an hour as --time-field DATE+HOUR"
-            raise UserError(f"{column.name} has small numbers such as {column.cells[0].as_py()!r}, not times: {advice}")
-        self._reject(times_ms == UNUSABLE, column, "is not a time from 1970 on (--time-format names other spellings)")
-        self._reject(times_ms > latest_ms, column, "is in the future")
-
-    def _views_by_shape(self, table: ViewTable) -> Column | None:
-        if not self._good.any() or (self._dialect.id_pattern and not self._rows.maybe_views):
-            return None
-        kept = self._kept(table.times_ms)
-        columns = {column.name: column for column in self._rows.maybe_views}
-        numbers = {name: distinct(column.cells)[1][kept] for name, column in columns.items()}
-        return columns.get(choose_count(_ordered(table, kept), numbers, self._notes) or "")
-
-    def _counts(self, column: Column) -> NDArray[np.float64]:
-        """A video whose count can't be read has no reading. Left out, it would have no views."""
-        counts = parse_counts(column.cells, self._spelling.decimal_mark)
-        unknown, was_good = counts == UNUSABLE, self._good.copy()
-        self._reject(unknown, column, _NO_COUNT)
-        if not self._dialect.running_totals:
-            self._good = was_good
-        return np.where(unknown, NO_READING, counts)
-
-    def _reject(self, faulty: NDArray[np.bool_], column: Column, problem: str) -> None:
-        if (faulty := faulty & self._good).any():
-            lines, texts = self._rows.lines[faulty].tolist(), column.cells.filter(faulty).to_pylist()
-            for line, text in zip(lines, texts, strict=True):
-                self._bad.add(line, f"{column.name} {problem if text else 'is empty'}", text)
-            self._good[faulty] = False
-
-    def _kept(self, times_ms: NDArray[np.int64]) -> NDArray[np.intp] | slice:
-        """The good rows, in time order."""
-        if self._good.all() and (times_ms[1:] >= times_ms[:-1]).all():
-            return slice(None)
-        kept = np.flatnonzero(self._good)
-        return kept[np.argsort(times_ms[kept], kind="stable")]
-
-
-def _ordered(table: ViewTable, kept: NDArray[np.intp] | slice) -> ViewTable:
-    if isinstance(kept, slice):
-        return table
-    videos = table.videos[kept]
-    used = np.bincount(videos, minlength=len(table.video_ids)) > 0
-    renumbered = used.cumsum(dtype=np.int32) - 1
-    return ViewTable(
-        list(compress(table.video_ids, used)), renumbered[videos], table.times_ms[kept], table.counts[kept]
-    )
-
-
-def _video_ids(texts: list[str], places: NDArray[np.int32]) -> tuple[list[str], NDArray[np.int32]]:
-    numbers: dict[str, int] = {}
-    merged = [numbers.setdefault(clean_id(text), len(numbers)) for text in texts]
-    return list(numbers), places if len(numbers) == len(texts) else np.array(merged, np.int32)[places]
-
-
-def _repeats(videos: NDArray[np.int32], times_ms: NDArray[np.int64], good: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    repeats, candidates = good.copy(), np.flatnonzero(good)
-    _, firsts = np.unique(np.column_stack([videos, times_ms])[good], axis=0, return_index=True)
-    repeats[candidates[firsts]] = False
-    return repeats
+    def _is_log(self, rows: Rows) -> bool:
+        """Whether these first rows are requests or events, which later rows can't give another meaning."""
+        dialect, wishes = self._dialect, self._wishes
+        if not wishes.sum_over_ms or dialect.running_totals:
+            return False
+        if not dialect.time_format and any(
+            map(_DAY_OR_MONTH_FIRST.match, rows.time.cells[:_ROWS_THAT_TELL].to_pylist())
+        ):
+            return False
+        if rows.views:  # polls need their own times to find their interval
+            return bool(dialect.id_pattern) and wishes.is_interval_given
+        if any(sounds_like_count(column.name) for column in rows.maybe_views):
+            return False
+        if not rows.maybe_views:
+            return True
+        trial = Check(rows._replace(maybe_views=()), dialect, self._spelling, BadRows(0), [])
+        return are_events(trial.run(wishes.latest_ms)[0])

@@ -1,6 +1,6 @@
 """A sheet's rows as one ID, time and counts each, still as text. Wide tables are made long, and filters applied."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import plural
 from rcpd_streams.input.dates import with_clock
 from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS, Dialect
 from rcpd_streams.input.files.bad_rows import BadRows
-from rcpd_streams.input.files.columns import NoRowsError, Sheet, distinct, mapped
+from rcpd_streams.input.files.columns import NULL, Columns, Sheet, chained, mapped
+from rcpd_streams.input.files.filters import Filters
 from rcpd_streams.input.files.formats.text import require_decoded
 from rcpd_streams.input.files.layout import Layout, place_of
 from rcpd_streams.input.files.spelling import LONG, TIME_COLUMNS
@@ -34,56 +34,74 @@ class Rows(NamedTuple):
     views: Column | None
     metrics: list[Column]
     maybe_views: Sequence[Column] = ()
+    absent: frozenset[str] = frozenset()  # these two as in Columns
+    has_nulls: bool = False
 
     def only(self, kept: NDArray[np.bool_]) -> "Rows":
-        def cut(column: Column) -> Column:
-            return Column(column.name, column.cells.filter(kept))
+        if kept.all():
+            return self
+        return self._with(self.lines[kept], (column.cells.filter(kept) for column in self._columns()))
 
-        views = self.views and cut(self.views)
-        others = (list(map(cut, columns)) for columns in (self.metrics, self.maybe_views))
-        return Rows(self.lines[kept], cut(self.video), cut(self.time), views, *others)
+    @staticmethod
+    def joined(parts: Sequence["Rows"]) -> "Rows":
+        """With what the last of them knows of the column of views."""
+        by_column = zip(*([column.cells for column in part._columns()] for part in parts), strict=True)
+        rows = parts[-1]._with(np.concatenate([part.lines for part in parts]), map(chained, by_column))
+        if not (views := rows.views) or views.name in rows.absent:
+            return rows._replace(views=None)
+        if rows.has_nulls and set(views.cells.unique().to_pylist()) <= {NULL, "0", "1"}:  # events, and not counts
+            views = Column(views.name, pc.replace_substring(views.cells, NULL, "1"))
+        return rows._replace(views=views, maybe_views=())
+
+    def _columns(self) -> list[Column]:
+        return [self.video, self.time, *filter(None, [self.views]), *self.metrics, *self.maybe_views]
+
+    def _with(self, lines: NDArray[np.int64], cells: Iterator[pa.ChunkedArray]) -> "Rows":
+        def new(column: Column) -> Column:
+            return Column(column.name, next(cells))
+
+        named = (new(self.video), new(self.time), self.views and new(self.views))
+        others = (list(map(new, self.metrics)), list(map(new, self.maybe_views)))
+        return Rows(lines, *named, *others, self.absent, self.has_nulls)
 
 
-def read_rows(sheet: Sheet, layout: Layout, dialect: Dialect, bad: BadRows, notes: list[str]) -> Rows:
-    header = layout.header
+def read_rows(sheet: Sheet, layout: Layout, dialect: Dialect, bad: BadRows, notes: list[str]) -> Iterator[Rows]:
+    """A stretch at a time, but a wide table at once."""
+    header, filters = layout.header, Filters(dialect)
     labels = [place for place in (layout.video, layout.time) if place is not None]
     metrics = [place_of(header, name) for name in dialect.metrics]
     tested = [place_of(header, condition.field) for condition in dialect.conditions]
     clock = [] if layout.clock is None else [layout.clock]
     places = list(dict.fromkeys([*labels, *layout.counts, *clock, *metrics, *tested, *layout.maybe_counts]))
-    lines, cells, absent = sheet.read(header, places, bad)
-    layout = layout._replace(counts=[place for place in layout.counts if header.names[place] not in absent])
-    if dialect.running_totals and not layout.counts:
-        raise UserError("--running-totals needs a column of totals: name it with --count-field")
-    columns = {place: Column(header.names[place], each) for place, each in zip(places, cells, strict=True)}
-    if layout.time is not None and layout.clock is not None:
-        columns[layout.time] = _joined(columns[layout.time], columns[layout.clock])
-    kept = np.ones(len(lines), np.bool_)
-    for place, condition in zip(tested, dialect.conditions, strict=True):
-        texts, codes = distinct(columns[place].cells)
-        kept &= (holds := np.array(list(map(condition.holds, texts)), np.bool_))[codes]
-        if texts and not holds.any():
-            raise NoRowsError(f"--where leaves out every row: {condition.field} has the likes of {texts[:3]!r:.200}")
-    report_left_out(kept, "--where", notes)
-    counts = [columns[place] for place in layout.counts]
-    if layout.kind != LONG:
-        return _lengthen(layout, lines, columns[labels[0]], counts, kept, notes)
-    video, time = (columns[place] for place in labels)
-    others = ([columns[place] for place in each] for each in (metrics, () if counts else layout.maybe_counts))
-    rows = Rows(lines, video, time, counts[0] if counts else None, *others)
-    return rows if kept.all() else rows.only(kept)
+    stretches = (each for each in sheet.read(header, places, bad) if len(each.lines))
+    for lines, cells, absent, has_nulls in stretches if layout.kind == LONG else _as_one(list(stretches)):
+        columns = {place: Column(header.names[place], each) for place, each in zip(places, cells, strict=True)}
+        if layout.time is not None and layout.clock is not None:
+            columns[layout.time] = _joined(columns[layout.time], columns[layout.clock])
+        kept = filters.where(len(lines), [columns[place].cells for place in tested])
+        counts = [columns[place] for place in layout.counts]
+        if layout.kind == LONG:
+            video, time = (columns[place] for place in labels)
+            others = [columns[place] for place in metrics], [columns[place] for place in layout.maybe_counts]
+            rows = Rows(lines, video, time, counts[0] if counts else None, *others, absent, has_nulls).only(kept)
+        else:
+            counts = [column for column in counts if column.name not in absent]
+            rows = _lengthen(layout, lines, columns[labels[0]], counts, kept, notes)
+        if len(rows.lines):
+            video_ids, kept = filters.video_ids(rows.video.name, rows.video.cells)
+            yield rows._replace(video=Column(rows.video.name, video_ids)).only(kept)
+    filters.report(notes)
+
+
+def _as_one(stretches: list[Columns]) -> Iterator[Columns]:
+    if stretches:
+        cells = list(map(chained, zip(*(each.cells for each in stretches), strict=True)))
+        yield stretches[-1]._replace(lines=np.concatenate([each.lines for each in stretches]), cells=cells)
 
 
 def _joined(day: Column, clock: Column) -> Column:
     pairs = pc.binary_join_element_wise(day.cells, clock.cells, "\0")
     return Column(f"{day.name}+{clock.name}", mapped(pairs, lambda pair: with_clock(*pair.split("\0", 1))))
-
-
-def report_left_out(kept: NDArray[np.bool_], option: str, notes: list[str]) -> None:
-    if len(kept) and not kept.any():
-        raise NoRowsError(f"{option} leaves out all {plural(len(kept), 'row')}")
-    if not kept.all():
-        notes.append(f"{option} leaves out {np.count_nonzero(~kept):,} of {plural(len(kept), 'row')}")
 
 
 def _lengthen(
@@ -103,7 +121,7 @@ def _lengthen(
             notes.append(f"line {lines[edge]} holds totals, and was skipped")
     if len(names) > 1 and labels_totals(names[-1]):
         notes.append(f"the column {names.pop()!r} holds totals, and was skipped")
-    cells = pa.chunked_array([chunk for column in counts[: len(names)] for chunk in column.cells.chunks], pa.string())
+    cells = chained(column.cells for column in counts[: len(names)])
     wanted = np.tile(kept, len(names))
     filled = wanted & ~pc.is_in(cells, pa.array(_NOTHING)).to_numpy()
     if empty := np.count_nonzero(wanted & ~filled):

@@ -40,6 +40,12 @@ def choose_count(table: ViewTable, numbers: Mapping[str, NDArray[np.int32]], not
     return None
 
 
+def are_events(table: ViewTable) -> bool:
+    """Whether its videos' rows come closer together than those of any table that `choose_count` takes for sums."""
+    steps = table.steps_ms()
+    return len(steps) >= _ROWS_THAT_TELL and bool(not steps.all() or np.median(steps) < 0.8 * _MINUTE_MS)
+
+
 def _may_be_summary(table: ViewTable) -> bool:
     """Spares sorting a long log of events."""
     return len(table) <= len(table.video_ids) * (2 + int(table.times_ms[-1] - table.times_ms[0]) / (0.8 * _MINUTE_MS))
@@ -47,12 +53,12 @@ def _may_be_summary(table: ViewTable) -> bool:
 
 def signs_of_misreading(table: ViewTable, interval_ms: int) -> Iterator[str]:
     videos, intervals = len(table.video_ids), table.times_ms[-1] // interval_ms - table.times_ms[0] // interval_ms + 1
-    if videos >= max(0.8 * len(table), _ROWS_THAT_TELL):
+    if videos >= max(0.8 * table.rows_read, _ROWS_THAT_TELL):
         yield (
-            f"{plural(len(table), 'row')} name {plural(videos, 'video')}, such as {table.video_ids[0]!r:.80}, so these "
-            "may be IDs of events or users: check --id-field and --id-pattern"
+            f"{plural(table.rows_read, 'row')} name {plural(videos, 'video')}, such as {table.video_ids[0]!r:.80}, "
+            "so these may be IDs of events or users: check --id-field and --id-pattern"
         )
-    if intervals == 1 and len(table) > 1:
+    if intervals == 1 and table.rows_read > 1:
         yield "all rows lie in a single interval, so nothing can change: check --time-field and --interval"
     if table.times_ms[len(table) // 2] < LEAST_LIKELY_MS:
         when = format_time(int(table.times_ms[len(table) // 2]))

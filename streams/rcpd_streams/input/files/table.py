@@ -31,9 +31,15 @@ class ViewTable:
     times_ms: NDArray[np.int64]  # (rows,)
     counts: NDArray[np.float64]  # (rows, dimensions)
     silence_is_zero: bool = True  # not after a video's last reading of a running total
+    rows_summed_away: int = 0
+    has_rounded_times: bool = False  # down to the starts of their intervals
 
     def __len__(self) -> int:
         return len(self.times_ms)
+
+    @property
+    def rows_read(self) -> int:
+        return len(self) + self.rows_summed_away
 
     def batches(self, size: int = 100_000) -> Iterator[Views]:
         for start in range(0, len(self), size):
@@ -94,4 +100,9 @@ def merged(tables: Sequence[ViewTable]) -> ViewTable:
     videos = np.concatenate([own[table.videos] for own, table in zip(codes, tables, strict=True)])
     times_ms, counts = (np.concatenate([getattr(table, name) for table in tables]) for name in ("times_ms", "counts"))
     order = np.argsort(times_ms, kind="stable")
-    return ViewTable(list(numbers), videos[order], times_ms[order], counts[order])
+    return ViewTable(
+        list(numbers),
+        *(videos[order], times_ms[order], counts[order]),
+        rows_summed_away=sum(table.rows_summed_away for table in tables),
+        has_rounded_times=any(table.has_rounded_times for table in tables),
+    )

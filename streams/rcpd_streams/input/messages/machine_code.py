@@ -49,8 +49,8 @@ def digits_end(data: Bytes, at: int, stop: int) -> int:
 @compiled
 def line_end(data: Bytes, start: int, stop: int) -> tuple[int, bool]:
     """Where a line ends without its line break, which is at its start if it has several, and whether it has a tab."""
-    while stop > start and byte(data, stop - 1) in (FEED, RETURN):
-        stop -= 1
+    stop -= stop > start and byte(data, stop - 1) == FEED
+    stop -= stop > start and byte(data, stop - 1) == RETURN
     breaks = tabs = False
     for at in range(start, stop):
         each = data[np.uint64(at)]

@@ -1,5 +1,6 @@
 """Gives a sheet's URLs further columns, for the CMCD keys in their query strings."""
 
+from collections.abc import Iterator
 from functools import partial
 
 from rcpd_streams.input.dialect import Dialect
@@ -18,18 +19,18 @@ class WithCmcd:
     def headers(self) -> list[Header]:
         return list(map(self._widened, self._sheet.headers()))
 
-    def read(self, header: Header, places: list[int], bad: BadRows) -> Columns:
+    def read(self, header: Header, places: list[int], bad: BadRows) -> Iterator[Columns]:
         (own,) = (
             each for each in self._sheet.headers() if (each.line, each.separator) == (header.line, header.separator)
         )
         added = {place: header.names[place].rpartition(_INFIX) for place in places if place >= len(own.names)}
         sources = [own.names.index(added[place][0]) if place in added else place for place in places]
-        columns = self._sheet.read(own, needed := list(dict.fromkeys(sources)), bad)
-        cells = [columns.cells[needed.index(source)] for source in sources]
-        for number, place in enumerate(places):
-            if place in added:
-                cells[number] = mapped(cells[number], partial(_key_in, added[place][2]))
-        return columns._replace(cells=cells)
+        for columns in self._sheet.read(own, needed := list(dict.fromkeys(sources)), bad):
+            cells = [columns.cells[needed.index(source)] for source in sources]
+            for number, place in enumerate(places):
+                if place in added:
+                    cells[number] = mapped(cells[number], partial(_key_in, added[place][2]))
+            yield columns._replace(cells=cells)
 
     def _widened(self, header: Header) -> Header:
         rows = (zip(header.names, row, strict=False) for row in header.below)

@@ -16,7 +16,7 @@ import pyarrow.csv
 
 from rcpd_streams.input.dialect import EMPTY_IN_LOGS, Dialect
 from rcpd_streams.input.files.bad_rows import BadRows
-from rcpd_streams.input.files.columns import Block, Columns, Header, block_of, headers_among, join
+from rcpd_streams.input.files.columns import Columns, Header, columns_of, headers_among
 from rcpd_streams.input.files.formats.text import BLOCK_CHARACTERS, require_decoded
 from rcpd_streams.input.names import labels_totals
 
@@ -53,15 +53,18 @@ class Delimited:
     def _fits_columns(self, row: list[str]) -> bool:
         return len(row) >= len(self._columns) and not any(row[len(self._columns) :])
 
-    def read(self, header: Header, places: list[int], bad: BadRows) -> Columns:
-        def finish(text: str, lines: range, bulk: Future[Block | None]) -> Block:
-            return bulk.result() or _row_by_row(text, lines, header, places, bad)
+    def read(self, header: Header, places: list[int], bad: BadRows) -> Iterator[Columns]:
+        def finish(text: str, lines: range, bulk: Future[Columns | None]) -> Columns:
+            numbers, cells, *_ = bulk.result() or _row_by_row(text, lines, header, places, bad)
+            if self._columns:
+                cells = [pc.if_else(pc.equal(column, EMPTY_IN_LOGS), "", column) for column in cells]
+            return Columns(numbers, cells)
 
-        blocks, line = [], header.line + 1
+        line = header.line + 1
         if self._notes is not None and header.line:
             text = self._head[header.line - 1]
             self._notes += [_READ_AS_1252] * (self._decoded(text, header.separator) is not text)
-        parsing: deque[tuple[str, range, Future[Block | None]]] = deque()
+        parsing: deque[tuple[str, range, Future[Columns | None]]] = deque()
         with ThreadPoolExecutor(_THREADS) as pool:  # Arrow works without the interpreter's lock
             for text in _texts("".join(self._head[header.line :]), self._rest):
                 if (decoded := self._decoded(text, header.separator)) is not text and self._notes is not None:
@@ -69,12 +72,8 @@ class Delimited:
                 text, lines = decoded, range(line, line := line + text.count("\n"))
                 parsing.append((text, lines, pool.submit(_in_bulk, text, lines, header, places)))
                 if len(parsing) > _THREADS:
-                    blocks.append(finish(*parsing.popleft()))
-            blocks += starmap(finish, parsing)
-        numbers, cells, _ = join(blocks, len(places))
-        if self._columns:
-            cells = [pc.if_else(pc.equal(column, EMPTY_IN_LOGS), "", column) for column in cells]
-        return Columns(numbers, cells)
+                    yield finish(*parsing.popleft())
+            yield from starmap(finish, parsing)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -97,7 +96,7 @@ def _texts(start: str, rest: IO[str]) -> Iterator[str]:
         yield text if text.endswith("\n") else text + "\n"
 
 
-def _in_bulk(text: str, lines: range, header: Header, places: list[int]) -> Block | None:
+def _in_bulk(text: str, lines: range, header: Header, places: list[int]) -> Columns | None:
     """None unless every line is one plain row."""
     if '"' in text and (f'{header.separator} "' in text or text[text.rfind("\n", 0, -1) + 1 :].count('"') % 2):
         return None
@@ -116,15 +115,15 @@ def _in_bulk(text: str, lines: range, header: Header, places: list[int]) -> Bloc
         return None
     if len(table) != len(lines):
         return None
-    cells = [column.combine_chunks() if column.num_chunks > 1 else column.chunk(0) for column in table.columns]
+    cells = table.columns
     if not text.isascii() or " " in text or "\t" in text:
         cells = list(map(pc.utf8_trim_whitespace, cells))
     if not pc.min(pc.binary_length(cells[0])).as_py():
         return None
-    return Block(np.arange(lines.start, lines.stop), cells)
+    return Columns(np.arange(lines.start, lines.stop), cells)
 
 
-def _row_by_row(text: str, lines: range, header: Header, places: list[int], bad: BadRows) -> Block:
+def _row_by_row(text: str, lines: range, header: Header, places: list[int], bad: BadRows) -> Columns:
     numbers, rows, width = list[int](), [], len(header.names)
     needed = max(max(places), *(place for place, name in enumerate(header.names) if name)) + 1
     for number, fields in _records(io.StringIO(text).readlines(), lines.start, header.separator, width, bad):
@@ -138,7 +137,7 @@ def _row_by_row(text: str, lines: range, header: Header, places: list[int], bad:
         require_decoded("".join(row), number)
         numbers.append(number)
         rows.append(row)
-    return block_of(numbers, rows, len(places))
+    return columns_of(numbers, rows, len(places))
 
 
 def _records(

@@ -6,13 +6,11 @@ from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from typing import IO, Any
 
-import pyarrow.compute as pc
-
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.dialect import VIEWS, Dialect, as_text
 from rcpd_streams.input.envelopes import is_insert
 from rcpd_streams.input.files.bad_rows import BadRows
-from rcpd_streams.input.files.columns import HEAD_LINES, Columns, Header, block_of, join
+from rcpd_streams.input.files.columns import HEAD_LINES, NULL, Columns, Header, columns_of
 from rcpd_streams.input.files.formats.text import require_decoded
 from rcpd_streams.input.messages.formats import RejectedError, parse_json
 from rcpd_streams.input.names import USUAL_COUNTS, best_named, places_of
@@ -20,8 +18,7 @@ from rcpd_streams.input.records import Fields, look_up, names_in, records_in
 
 _STARTS_JSON = re.compile(r'\s*(\[\s*)?(\{\s*("|\}|$)|(?<=\[)\s*$)')
 _SPACE = re.compile(r"\s*")
-_RECORDS_AT_ONCE = 50_000
-_NULL = "null"
+_RECORDS_AT_ONCE = 10_000
 
 _Numbered = tuple[int, Fields | str]  # a line's or a record's number, and the record, or the text that is none
 
@@ -51,12 +48,12 @@ class JsonRecords:
         below = [[as_text(look_up(record, name)) for name in names] for record in records]
         return [Header(0, names, below, unconfirmed=len(unconfirmed))]
 
-    def read(self, header: Header, places: list[int], bad: BadRows) -> Columns:
+    def read(self, header: Header, places: list[int], bad: BadRows) -> Iterator[Columns]:
         """The first column names the video or the time, which no `true` or object can do."""
         names, dialect = [header.names[place] for place in places], self._dialect
         # As in a message, a missing count is one view.
         count = names.index(VIEWS) if VIEWS in names and not (dialect.count_field or dialect.running_totals) else None
-        blocks, unseen, records = [], set(names), chain(self._head, self._records)
+        unseen, records = set(names).difference(header.confirmed_names()), chain(self._head, self._records)
         while some := list(islice(records, _RECORDS_AT_ONCE)):
             numbers, rows = [], []
             for number, record in some:
@@ -73,16 +70,11 @@ class JsonRecords:
                     unseen -= {name for name, value in zip(names, values, strict=True) if value is not None}
                 rows.append(row := list(map(as_text, values)))
                 if count is not None and values[count] is None:
-                    row[count] = _NULL if VIEWS in record else "1"
+                    row[count] = NULL if VIEWS in record else "1"
                 numbers.append(number)
-            blocks.append(block_of(numbers, rows, len(names)))
-        absent = frozenset(unseen).difference(header.confirmed_names())
-        if missing := absent.intersection(dialect.named_fields()):
+            yield columns_of(numbers, rows, len(names))._replace(absent=frozenset(unseen), has_nulls=count is not None)
+        if missing := unseen.intersection(dialect.named_fields()):
             raise UserError(f"no object has the field {' or '.join(sorted(missing))}: {header.listing()}")
-        columns = join(blocks, len(names))._replace(absent=absent)
-        if count is not None and set(columns.cells[count].unique().to_pylist()) <= {_NULL, "0", "1"}:
-            columns.cells[count] = pc.replace_substring(columns.cells[count], _NULL, "1")  # events, and not counts
-        return columns
 
 
 def _records(documents: Iterator[tuple[int, Any]], by_line: bool) -> Iterator[_Numbered]:

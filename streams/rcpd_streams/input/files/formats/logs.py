@@ -7,11 +7,12 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from rcpd_streams.input.access_logs import FORMATS, W3C_FIELDS, as_rfc_3339, format_of, parse_line, unescaped
 from rcpd_streams.input.dialect import EMPTY_IN_LOGS
 from rcpd_streams.input.files.bad_rows import BadRows
-from rcpd_streams.input.files.columns import Block, Columns, Header, Sheet, block_of, join, mapped
+from rcpd_streams.input.files.columns import Columns, Header, Sheet, columns_of, mapped
 from rcpd_streams.input.files.formats.text import BLOCK_CHARACTERS, require_decoded
 
 
@@ -43,33 +44,54 @@ class _ServerLog:
         names, records = list(FORMATS[self._name].groupindex), filter(None, map(parse_line, self._head))
         return [Header(0, names, [[record.get(name, "") for name in names] for record in records])]
 
-    def read(self, header: Header, places: list[int], bad: BadRows) -> Columns:
+    def read(self, header: Header, places: list[int], bad: BadRows) -> Iterator[Columns]:
         names = [header.names[place] for place in places]
-        columns = join([self._block(*each, names, bad) for each in _stretches(self._head, self._rest)], len(names))
-        for number, (name, cells) in enumerate(zip(names, columns.cells, strict=True)):
-            if name == "time":
-                columns.cells[number] = mapped(cells, as_rfc_3339)
-            elif name == "url":
-                has_escapes = pc.any(pc.match_substring(cells, "\\")).as_py()
-                columns.cells[number] = mapped(cells, unescaped) if has_escapes else cells
-            else:
-                columns.cells[number] = pc.if_else(pc.equal(cells, EMPTY_IN_LOGS), "", cells)
-        return columns
+        return (self._columns(first, lines, names, bad) for first, lines in _stretches(self._head, self._rest))
 
-    def _block(self, first: int, lines: list[str], names: list[str], bad: BadRows) -> Block:
+    def _columns(self, first: int, lines: list[str], names: list[str], bad: BadRows) -> Columns:
         try:
             texts = pa.array(lines, pa.string())
         except UnicodeEncodeError:  # as a server would have spelled a client's stray bytes
             texts = pa.array(
                 [line.encode(errors="surrogateescape").decode(errors="backslashreplace") for line in lines]
             )
-        found = pc.extract_regex(texts, FORMATS[self._name].pattern)
+        places, cells = _usual_lines(texts, names) if self._name == "combined" else _nothing(names)
+        others = np.setdiff1d(np.arange(len(lines)), places, assume_unique=True)
+        found = pc.extract_regex(texts.take(others), FORMATS[self._name].pattern)
         matched = found.is_valid().to_numpy(zero_copy_only=False)
-        for place in np.flatnonzero(~matched).tolist():
+        for place in others[~matched].tolist():
             if lines[place].strip():
                 bad.add(first + place, f"not in the {self._name} format", lines[place].strip())
-        found = found.filter(matched)
-        return Block(first + np.flatnonzero(matched), [found.field(name) for name in names])
+        found, places = found.filter(matched), np.concatenate([places, others[matched]])
+        order = np.argsort(places, kind="stable")
+        columns = (
+            pa.chunked_array([own, found.field(name)]).take(order) for name, own in zip(names, cells, strict=True)
+        )
+        return Columns(first + places[order], list(map(_as_in_a_message, names, columns)))
+
+
+def _usual_lines(texts: pa.Array, names: list[str]) -> tuple[NDArray[np.int64], list[pa.Array]]:
+    """Those that a worker would read in bulk, which is many times as fast as the pattern, and their fields."""
+    from rcpd_streams.input.messages.bulk.combined import combined_splitter  # numba takes a second to import
+    from rcpd_streams.input.messages.spans import Spans
+
+    bounds = np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1).astype(np.int64)
+    if split := combined_splitter(names):
+        for places, columns in split(Spans(np.frombuffer(texts.buffers()[2], np.uint8), bounds[:-1], bounds[1:])):
+            return places, [pa.array(column.cells.texts(), pa.string()) for column in columns]
+    return _nothing(names)
+
+
+def _nothing(names: list[str]) -> tuple[NDArray[np.int64], list[pa.Array]]:
+    return np.zeros(0, np.int64), [pa.array([], pa.string())] * len(names)
+
+
+def _as_in_a_message(name: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    if name == "time":
+        return mapped(cells, as_rfc_3339)
+    if name == "url":
+        return mapped(cells, unescaped) if pc.any(pc.match_substring(cells, "\\")).as_py() else cells
+    return pc.if_else(pc.equal(cells, EMPTY_IN_LOGS), "", cells)
 
 
 class _W3cLog:
@@ -82,8 +104,8 @@ class _W3cLog:
         names = next(line for line in self._head if line.startswith(W3C_FIELDS)).removeprefix(W3C_FIELDS).split()
         return [Header(0, names, [_cells(line) for line in self._head if line.strip() and not line.startswith("#")])]
 
-    def read(self, header: Header, places: list[int], bad: BadRows) -> Columns:
-        wanted, blocks = [header.names[place] for place in places], []
+    def read(self, header: Header, places: list[int], bad: BadRows) -> Iterator[Columns]:
+        wanted = [header.names[place] for place in places]
         names, sources = header.names, places
         for first, lines in _stretches(self._head, self._rest):
             numbers, rows = [], []
@@ -99,8 +121,7 @@ class _W3cLog:
                     rows.append(row := ["" if cells[place] == EMPTY_IN_LOGS else cells[place] for place in sources])
                     require_decoded("".join(row), number)
                     numbers.append(number)
-            blocks.append(block_of(numbers, rows, len(wanted)))
-        return join(blocks, len(wanted))
+            yield columns_of(numbers, rows, len(wanted))
 
 
 def _cells(line: str) -> list[str]:

@@ -21,7 +21,7 @@ from rcpd_streams.input.files.formats.delimited import Delimited
 from rcpd_streams.input.files.formats.json_records import JsonRecords, is_json
 from rcpd_streams.input.files.formats.logs import log_sheet
 from rcpd_streams.input.files.formats.text import as_text_stream
-from rcpd_streams.input.files.parts import ZIP
+from rcpd_streams.input.files.parts import ZIP, rereadable
 from rcpd_streams.input.files.spelling import Spelling
 
 _PARQUET, _OLD_EXCEL = b"PAR1", b"\xd0\xcf\x11\xe0"
@@ -51,7 +51,7 @@ def _sheet(stream: io.BufferedReader, dialect: Dialect, spelling: Spelling, note
     if start.startswith(_PARQUET):
         from rcpd_streams.input.files.formats.parquet import Parquet
 
-        return WithCmcd(Parquet(stream.read()), dialect)
+        return WithCmcd(Parquet(rereadable(stream)), dialect)
     if start.startswith(ZIP):
         from rcpd_streams.input.files.formats.workbook import Workbook
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -15,9 +16,9 @@ from rcpd_streams.input.files.columns import HEAD_LINES, Columns, Header
 
 
 class Parquet:
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, stream: IO[bytes]) -> None:
         with _explaining():
-            self._file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+            self._file = pyarrow.parquet.ParquetFile(stream, pre_buffer=False, buffer_size=2**20)
 
     def headers(self) -> list[Header]:
         with _explaining():
@@ -26,11 +27,12 @@ class Parquet:
             columns = [_as_texts(column).to_pylist() for column in head.columns]
         return [Header(0, head.column_names, list(map(list, zip(*columns, strict=True))))]
 
-    def read(self, header: Header, places: list[int], bad: BadRows) -> Columns:
-        names = [header.names[place] for place in places]
+    def read(self, header: Header, places: list[int], bad: BadRows) -> Iterator[Columns]:
+        names, first = [header.names[place] for place in places], 1
         with _explaining():
-            table = _flat(self._file.read(list(dict.fromkeys(names))))
-            return Columns(np.arange(len(table)) + 1, [_as_texts(table[name]) for name in names])
+            for batch in self._file.iter_batches(columns=list(dict.fromkeys(names)), use_threads=False):
+                table = _flat(pa.table(batch))
+                yield Columns(np.arange(first, first := first + len(table)), [_as_texts(table[name]) for name in names])
 
 
 @contextmanager

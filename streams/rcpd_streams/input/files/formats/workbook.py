@@ -1,14 +1,14 @@
 """An xlsx workbook's sheet, to columns of text. Rows count as lines."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from python_calamine import CalamineError, CalamineWorkbook
 
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.dialect import as_text
 from rcpd_streams.input.files.bad_rows import BadRows
-from rcpd_streams.input.files.columns import HEAD_LINES, Columns, Header, block_of, headers_among, join
+from rcpd_streams.input.files.columns import HEAD_LINES, Columns, Header, columns_of, headers_among
 
 
 class Workbook:
@@ -33,7 +33,7 @@ class Workbook:
         head = self._rows[:HEAD_LINES]
         return [Header(0, self._columns, head)] if self._columns else headers_among(head)
 
-    def read(self, header: Header, places: list[int], bad: BadRows) -> Columns:
+    def read(self, header: Header, places: list[int], bad: BadRows) -> Iterator[Columns]:
         rows = {line: row for line, row in enumerate(self._rows, 1) if line > header.line and any(row)}
         cells = [[row[place] if place < len(row) else "" for place in places] for row in rows.values()]
-        return join([block_of(list(rows), cells, len(places))], len(places))
+        yield columns_of(list(rows), cells, len(places))

@@ -1,0 +1,126 @@
+"""Rows of text to a table of views."""
+
+from concurrent.futures import ThreadPoolExecutor
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rcpd.tracking.views import MAX_COUNT, MAX_ID_BYTES, NO_READING
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.input.dates import LEAST_LIKELY_MS
+from rcpd_streams.input.dialect import Dialect, clean_id
+from rcpd_streams.input.files.bad_rows import BadRows
+from rcpd_streams.input.files.cells.counts import parse_counts
+from rcpd_streams.input.files.cells.times import parse_times
+from rcpd_streams.input.files.columns import distinct
+from rcpd_streams.input.files.rows import Column, Rows
+from rcpd_streams.input.files.shape import choose_count
+from rcpd_streams.input.files.spelling import Spelling
+from rcpd_streams.input.files.table import ViewTable
+from rcpd_streams.input.names import labels_totals, places_of
+from rcpd_streams.input.times import UNUSABLE
+
+_NO_COUNT = f"is not a number from 0 to {MAX_COUNT:,}"
+_PARTS_OF_A_DATE = ("minute", "hour", "day", "week", "month")
+
+
+class Check:
+    """Of some rows, at least one. It reports the bad ones."""
+
+    def __init__(self, rows: Rows, dialect: Dialect, spelling: Spelling, bad: BadRows, notes: list[str]) -> None:
+        self._rows, self._dialect, self._spelling, self._bad, self._notes = rows, dialect, spelling, bad, notes
+        self._good = np.ones(len(rows.lines), np.bool_)
+
+    def run(self, latest_ms: int) -> tuple[ViewTable, str | None]:
+        """The table, which may be empty, and the name of the column that its views are from."""
+        rows = self._rows
+        with ThreadPoolExecutor(1) as pool:
+            parsing_times = pool.submit(parse_times, rows.time.cells, self._dialect, self._notes)
+            video_ids, videos = _video_ids(*distinct(rows.video.cells))
+        unfit = np.array([not 0 < len(video_id.encode()) <= MAX_ID_BYTES for video_id in video_ids])
+        self._skip_totals(times_ms := parsing_times.result())
+        self._reject(unfit.take(videos), rows.video, f"is longer than {MAX_ID_BYTES} bytes")
+        self._check_times(times_ms, latest_ms)
+        table = ViewTable(video_ids, videos, times_ms, np.ones((len(videos), 1 + len(rows.metrics))))
+        views = rows.views or self._views_by_shape(table)
+        for place, column in enumerate(rows.metrics, 1):
+            table.counts[:, place] = parse_counts(column.cells, self._spelling.decimal_mark, 0)
+            self._reject(table.counts[:, place] == UNUSABLE, column, _NO_COUNT)
+        if views:
+            table.counts[:, 0] = self._counts(views)
+        if self._dialect.running_totals:
+            problem = "repeats that of an earlier reading of this video"
+            self._reject(_repeats(videos, times_ms, self._good), rows.time, problem)
+        return _ordered(table, self._kept(times_ms)), views.name if views else None
+
+    def _skip_totals(self, times_ms: NDArray[np.int64]) -> None:
+        rows = self._rows
+        for row in {0, len(times_ms) - 1}:
+            if times_ms[row] == UNUSABLE and any(labels_totals(c.cells[row].as_py()) for c in (rows.video, rows.time)):
+                self._good[row] = False
+                self._notes.append(f"line {rows.lines[row]} holds totals, and was skipped")
+
+    def _check_times(self, times_ms: NDArray[np.int64], latest_ms: int) -> None:
+        column = self._rows.time
+        is_part = any(places_of([column.name], name) for name in _PARTS_OF_A_DATE)
+        if is_part and not self._dialect.time_format and 0 <= times_ms.max() < LEAST_LIKELY_MS:
+            advice = "name a whole date with --time-field, or a date and an hour as --time-field DATE+HOUR"
+            raise UserError(f"{column.name} has small numbers such as {column.cells[0].as_py()!r}, not times: {advice}")
+        self._reject(times_ms == UNUSABLE, column, "is not a time from 1970 on (--time-format names other spellings)")
+        self._reject(times_ms > latest_ms, column, "is in the future")
+
+    def _views_by_shape(self, table: ViewTable) -> Column | None:
+        if not self._good.any() or (self._dialect.id_pattern and not self._rows.maybe_views):
+            return None
+        kept = self._kept(table.times_ms)
+        columns = {column.name: column for column in self._rows.maybe_views}
+        numbers = {name: distinct(column.cells)[1][kept] for name, column in columns.items()}
+        return columns.get(choose_count(_ordered(table, kept), numbers, self._notes) or "")
+
+    def _counts(self, column: Column) -> NDArray[np.float64]:
+        """A video whose count can't be read has no reading. Left out, it would have no views."""
+        counts = parse_counts(column.cells, self._spelling.decimal_mark)
+        unknown, was_good = counts == UNUSABLE, self._good.copy()
+        self._reject(unknown, column, _NO_COUNT)
+        if not self._dialect.running_totals:
+            self._good = was_good
+        return np.where(unknown, NO_READING, counts)
+
+    def _reject(self, faulty: NDArray[np.bool_], column: Column, problem: str) -> None:
+        if (faulty := faulty & self._good).any():
+            lines, texts = self._rows.lines[faulty].tolist(), column.cells.filter(faulty).to_pylist()
+            for line, text in zip(lines, texts, strict=True):
+                self._bad.add(line, f"{column.name} {problem if text else 'is empty'}", text)
+            self._good[faulty] = False
+
+    def _kept(self, times_ms: NDArray[np.int64]) -> NDArray[np.intp] | slice:
+        """The good rows, in time order."""
+        if self._good.all() and (times_ms[1:] >= times_ms[:-1]).all():
+            return slice(None)
+        kept = np.flatnonzero(self._good)
+        return kept[np.argsort(times_ms[kept], kind="stable")]
+
+
+def _ordered(table: ViewTable, kept: NDArray[np.intp] | slice) -> ViewTable:
+    if isinstance(kept, slice):
+        return table
+    videos = table.videos[kept]
+    used = np.bincount(videos, minlength=len(table.video_ids)) > 0
+    renumbered = used.cumsum(dtype=np.int32) - 1
+    return ViewTable(
+        list(compress(table.video_ids, used)), renumbered[videos], table.times_ms[kept], table.counts[kept]
+    )
+
+
+def _video_ids(texts: list[str], places: NDArray[np.int32]) -> tuple[list[str], NDArray[np.int32]]:
+    numbers: dict[str, int] = {}
+    merged = [numbers.setdefault(clean_id(text), len(numbers)) for text in texts]
+    return list(numbers), places if len(numbers) == len(texts) else np.array(merged, np.int32)[places]
+
+
+def _repeats(videos: NDArray[np.int32], times_ms: NDArray[np.int64], good: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    repeats, candidates = good.copy(), np.flatnonzero(good)
+    _, firsts = np.unique(np.column_stack([videos, times_ms])[good], axis=0, return_index=True)
+    repeats[candidates[firsts]] = False
+    return repeats
