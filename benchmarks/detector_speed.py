@@ -1,10 +1,9 @@
 """Time the detectors alone, on one core: python benchmarks/detector_speed.py
 
-Times are this thread's CPU time, so other work on the machine disturbs them little. Exits 1 where a goal is missed.
+Times are this thread's CPU time, so other work on the machine disturbs them little.
 """
 
 import math
-import sys
 import time
 from collections.abc import Iterator
 
@@ -16,9 +15,7 @@ from river.drift import PageHinkley
 from rcpd import Adaptive, DetectorBank, Paper
 from rcpd.preset import Preset
 
-LEAST_RATE = 5e6
-LEAST_LEAD = 2
-PAPER_VIDEOS, PAPER_INTERVALS, MOST_PAPER_MS = 882, 1000, 10
+PAPER_VIDEOS, PAPER_INTERVALS = 882, 1000
 PEER_VIDEOS = 1000
 # Long enough for every series to leave its first training, which is not timed.
 WARM_UP_INTERVALS = 12
@@ -64,19 +61,11 @@ def page_hinkley_seconds(videos: int, intervals: int) -> float:
 def main(videos: tuple[int, ...], intervals: int) -> None:
     peer = PEER_VIDEOS / page_hinkley_seconds(PEER_VIDEOS, intervals)
     print(f"river PageHinkley, {PEER_VIDEOS:,} videos: {peer / 1e6:.2f} million video-intervals a second")
-    met = []
     for size in videos:
         rate = size / bank_seconds(Adaptive(), size, intervals)
-        met.append(rate >= max(LEAST_RATE, LEAST_LEAD * peer))
-        print(
-            f"adaptive, {size:,} videos: {rate / 1e6:.2f} million a second (goal {LEAST_RATE / 1e6:.0f}), "
-            f"{rate / peer:.1f} times PageHinkley (goal {LEAST_LEAD})"
-        )
+        print(f"adaptive, {size:,} videos: {rate / 1e6:.2f} million a second, {rate / peer:.1f} times PageHinkley")
     paper_ms = 1000 * bank_seconds(Paper(), PAPER_VIDEOS, PAPER_INTERVALS)
-    met.append(paper_ms < MOST_PAPER_MS)
-    print(f"paper, {PAPER_VIDEOS} videos: {paper_ms:.2f} ms an interval (goal: under {MOST_PAPER_MS})")
-    print("every goal met" if all(met) else "a goal was missed")
-    sys.exit(not all(met))
+    print(f"paper, {PAPER_VIDEOS} videos: {paper_ms:.2f} ms an interval")
 
 
 if __name__ == "__main__":

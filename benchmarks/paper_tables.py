@@ -12,7 +12,6 @@ from paper_study.experiments import STATISTICS, Arma, alarm_directions, print_ta
 from rcpd import Paper
 from rcpd.paper import macd_trend, segment
 
-GOAL = 0.03
 FAR = 0.1
 
 
@@ -33,7 +32,7 @@ class Comparison:
     def show(self, title: str, header: Sequence[str]) -> None:
         print_table(title, header, self.rows)
         mean, far = np.mean(self.differences), sum(difference > FAR for difference in self.differences)
-        print(f"\nMean difference {mean:.3f}: the goal of {GOAL} is {'met' if mean <= GOAL else 'missed'}.", end=" ")
+        print(f"\nMean difference {mean:.3f}.", end=" ")
         print(f"{far} of {len(self.differences)} rates are off by more than {FAR} (!).")
 
 

@@ -32,5 +32,7 @@ for seed in arguments.seeds:
         sys.exit("the output differs from that of the run with no faults")
     if outcome.wrong_scaler_numbers:
         sys.exit("a scaler ended on a wrong number")
+    if outcome.inexact_recoveries:
+        sys.exit("a recovery did not give back the very state")
     shutil.rmtree(folder)
 print("no difference, no hang, and no process that died by itself")

@@ -19,6 +19,7 @@ from benchmarks.harness.pipeline import Pipeline
 from benchmarks.harness.waiting import wait_until
 from rcpd_streams.kafka.offsets import end_offset
 from rcpd_streams.kafka.topics import ensure_topic
+from rcpd_streams.worker.storage.recovery import INEXACT
 from rcpd_streams.worker.topics import CHANGELOG_CONFIG
 
 BROKER_PROPERTIES = {"group.min.session.timeout.ms": "1000", "log.cleaner.backoff.ms": "1000"}
@@ -39,6 +40,7 @@ class Outcome(NamedTuple):
     missing: int
     extra: int
     wrong_scaler_numbers: int
+    inexact_recoveries: int
 
 
 def results(pipeline):
@@ -131,6 +133,7 @@ class FaultRun:
             (expected - found).total(),
             (found - expected).total(),
             self.wrong_numbers(changes, demand),
+            sum(worker.log().count(INEXACT) for worker in self.pipeline.workers),
         )
 
     def wrong_numbers(self, changes, demand):

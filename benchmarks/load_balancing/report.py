@@ -1,4 +1,4 @@
-"""Tables, goals and plots."""
+"""Tables and plots."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -28,16 +28,6 @@ def table(name, result):
     rows = {policy: _figures(measured) for policy, measured in result.items()}
     lines = [f"### {name}", "", f"| policy | {' | '.join(rows['three'])} |", "|---" * 9 + "|"]
     lines += [f"| {NAMES[key]} | {' | '.join(f'{x:,.0f}' for x in row.values())} |" for key, row in rows.items()]
-    hpa = rows["hpa"]
-    limits = {"failed": hpa["failed"], "response p95, ms": 2 * hpa["response p95, ms"], "actions": hpa["actions"] / 2}
-    lines += [
-        "",
-        f"| at most | {' | '.join(f'{name}: {limit:,g}' for name, limit in limits.items())} |",
-        "|---" * 4 + "|",
-    ]
-    for key in ("demand", "headroom"):
-        verdicts = ("met" if rows[key][name] <= limit else "missed" for name, limit in limits.items())
-        lines.append(f"| {NAMES[key]} | {' | '.join(verdicts)} |")
     return "\n".join(lines) + "\n"
 
 

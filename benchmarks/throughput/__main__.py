@@ -3,6 +3,7 @@
 import argparse
 import shutil
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from benchmarks.harness.pipeline import Pipeline
 from benchmarks.throughput.contenders import PEER_COMMANDS
 from benchmarks.throughput.load import VIDEOS, roomy_producer, zipf_traffic
-from benchmarks.throughput.timing import PARTITIONS, time_peer, time_workers
+from benchmarks.throughput.timing import PARTITIONS, in_turns, print_rates, time_peer, time_workers
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import free_port
 
@@ -44,15 +45,13 @@ def main():
     parser.add_argument("--times", nargs="+", choices=["numeric", "rfc3339"], default=["numeric", "rfc3339"])
     arguments = parser.parse_args()
     folder = Path(tempfile.mkdtemp(prefix="rcpd-throughput-"))
-    print(f"{'times':9}{'contender':19}{'views/s':>10}{'rcpd is':>10}{'CPUs busy':>11}")
     with Broker(free_port(), folder / "kafka") as broker:
         for spelling in arguments.times:
             with Pipeline(broker.address, folder, PARTITIONS) as source:
                 fill(source, arguments.views, arguments.videos, spelling)
-            rates = {}
-            for name in ["rcpd", *arguments.only]:
-                rates[name], busy = run(name, broker, source.input, folder, arguments.views)
-                print(f"{spelling:9}{name:19}{rates[name]:10,.0f}{rates['rcpd'] / rates[name]:9.2f}x{busy:10.0f}%")
+            job = (broker, source.input, folder, arguments.views)
+            contenders = {name: partial(run, name, *job) for name in ["rcpd", *arguments.only]}
+            print_rates(f"views with {spelling} times", in_turns(contenders))
     shutil.rmtree(folder)
 
 

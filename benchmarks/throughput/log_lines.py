@@ -3,6 +3,7 @@
 import argparse
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from benchmarks.harness.pipeline import Pipeline
 from benchmarks.throughput.contenders import PEERS, kafka_streams
 from benchmarks.throughput.load import roomy_producer, zipf_traffic
 from benchmarks.throughput.log_formats import FORMATS, PATTERN, log_lines, options_for
-from benchmarks.throughput.timing import PARTITIONS, time_peer, time_workers
+from benchmarks.throughput.timing import PARTITIONS, in_turns, print_rates, time_peer, time_workers
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import free_port
 
@@ -35,17 +36,15 @@ def measure(name, lines, folder):
         with Pipeline(broker.address, folder, PARTITIONS) as source:
             fill(source, lines, FORMATS[name])
         job = (broker, source.input, folder, lines)
-        own, _ = time_workers(1, [*OPTIONS, *options], *job)
-        for peer, command in peers.items():
-            other, _ = time_peer(command, *job)
-            print(f"{name:12}{own:10,.0f}  {peer:14}{other:10,.0f}{own / other:8.2f}x", flush=True)
+        own = {"rcpd": partial(time_workers, 1, [*OPTIONS, *options], *job)}
+        others = {peer: partial(time_peer, command, *job) for peer, command in peers.items()}
+        print_rates(f"{name} lines", in_turns(own | others))
 
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--lines", type=int, default=10_000_000)
 parser.add_argument("--formats", nargs="+", choices=FORMATS, default=FORMATS)
 arguments = parser.parse_args()
-print(f"{'format':12}{'rcpd':>10}  {'peer':24}{'rcpd is':>9}")
 for each in arguments.formats:
     with tempfile.TemporaryDirectory(prefix="rcpd-throughput-") as scratch:
         measure(each, arguments.lines, Path(scratch))

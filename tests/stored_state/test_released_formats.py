@@ -25,6 +25,7 @@ from rcpd_streams.kafka.topics import describe, ensure_topic, partition_count
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import free_port
 from rcpd_streams.worker.repartition.parcels import Parcel, pack
+from rcpd_streams.worker.storage.recovery import INEXACT
 from rcpd_streams.worker.storage.rows import HEAD_KEY, format_of, from_row, to_row
 from rcpd_streams.worker.topics import CHANGELOG_CONFIG
 
@@ -89,7 +90,7 @@ def test_a_worker_goes_on_from_a_stored_changelog(broker, tmp_path, file):
         found = sorted((change["video_id"], change["direction"]) for change in pipeline.change_points())
         assert found == [("falls", "down"), ("forgotten", "up"), ("rises", "up")]
         assert pipeline.dead_letters() == []
-        assert "computes the last intervals otherwise" not in worker.log()
+        assert INEXACT not in worker.log()
         recent = [count["views"] for count in worker.get("/videos/steady-%C3%BC")[1]["recent_counts"]]
         assert recent == [200 + at % 7 for at in range(STORED_MINUTES + 18 - 60, STORED_MINUTES + 18)]
 

@@ -91,8 +91,7 @@ class Worker:
             self._app = app = build_app(topics)
             app.on_assignment = lambda owned, standbys: self._assign(app, topics, owned, standbys)
             log.info("joining app %s; its page is at %s", config.app_id, config.web.url)
-            self._watching = asyncio.create_task(self._watch_topics(topics))
-            self._returning = asyncio.create_task(self._keep_returning_memory())
+            self._chores = asyncio.gather(self._watch_topics(topics), _keep_returning_memory())
             await app.start()
             self._fail(await app.failure() or RuntimeError("the Faust app stopped by itself"))
         except Exception as error:
@@ -122,11 +121,6 @@ class Worker:
                 log.warning("%s", warning)
             self._warnings = warnings
             await asyncio.sleep(_WATCH_SECONDS)
-
-    async def _keep_returning_memory(self) -> None:
-        while True:
-            await asyncio.sleep(_WATCH_SECONDS)
-            await asyncio.to_thread(return_free_memory)
 
     def _assign(self, app: App, topics: Topics, owned: set[int], standbys: set[int]) -> None:
         if self._stopping.is_set():
@@ -161,3 +155,9 @@ class Worker:
             with suppress(TimeoutError):  # without a broker to take leave of, the session times out instead
                 await asyncio.wait_for(asyncio.shield(self._app.stop()), _LEAVE_SECONDS)
         log.info("stopped")
+
+
+async def _keep_returning_memory() -> None:
+    while True:
+        await asyncio.sleep(_WATCH_SECONDS)
+        await asyncio.to_thread(return_free_memory)

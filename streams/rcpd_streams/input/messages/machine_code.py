@@ -22,7 +22,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(*argument_types: Any) -> Callable[[_Function], _Function]:
-    """Compiled on import, so never in mid-stream. It fills arrays that it is given, and holds up no other thread."""
+    """Compiled on import. It fills arrays that it is given, and holds up no other thread."""
     # With no arrays of its own, it need not count references, which would cost more than its work.
     options: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
     return cast(Callable[[_Function], _Function], numba.njit(argument_types, **options))

@@ -24,6 +24,7 @@ from rcpd_streams.worker.topics import Topics, lost_changelog, recreated_input, 
 
 log = logging.getLogger(__name__)
 
+INEXACT = "this worker computes the last intervals otherwise than the one that stored them"
 _POLL_SECONDS = 0.1
 _ROWS_AT_ONCE = 64
 
@@ -110,9 +111,7 @@ class Recovery:
             self._check_settings(upgrade_identity(head.settings, format_of(row)))
         if head.tracker is not None and not blocks.restore(head.tracker, self._read, format_of(row)):
             log.warning(
-                "partition %d: this worker computes the last intervals otherwise than the one that stored them, so "
-                "later change points may differ slightly from that one's; no view is lost",
-                self._partition,
+                "partition %d: %s; no view is lost, but later alarms may differ a little", self._partition, INEXACT
             )
         if self._topics.demand_id not in (None, head.demand_id):
             tracker.demand.repeat_all(tracker.catalogue.video_ids)
