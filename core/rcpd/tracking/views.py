@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,13 +28,12 @@ class CodedIds(Sequence[str]):
     def of(cls, video_ids: Sequence[str]) -> "CodedIds":
         if isinstance(video_ids, CodedIds):
             return video_ids
-        numbers = {name: number for number, name in enumerate(dict.fromkeys(video_ids))}
-        return cls(list(numbers), int64_array(map(numbers.__getitem__, video_ids), len(video_ids)))
+        firsts: dict[str, int] = {}
+        places = int64_array(map(firsts.setdefault, video_ids, count()), len(video_ids))
+        return cls(list(firsts), (places == np.arange(len(places))).cumsum()[places] - 1)
 
     @classmethod
     def of_repeating(cls, names: list[str], codes: NDArray[np.integer]) -> "CodedIds":
-        if len(set(names)) == len(names):
-            return cls(names, codes)
         different = cls.of(names)
         return cls(different.names, different.codes[codes])
 

@@ -67,7 +67,7 @@ def test_a_worker_starts_beside_a_frozen_broker_and_takes_over_without_the_one_t
 def test_faults_leave_no_trace_in_the_output_or_the_scalers_numbers(brokers, tmp_path):
     faults = ["kill-at-results-sent", "kill-transaction-coordinator", "corrupt-folder", "freeze", "lost-quorum"]
     outcome = FaultRun(brokers, tmp_path, seed=1).run([*faults, "kill-at-committed"])
-    assert (outcome.missing, outcome.extra, outcome.wrong_scaler_numbers) == (0, 0, 0)
+    assert (outcome.missing, outcome.extra, outcome.wrong_scaler_numbers, outcome.inexact_recoveries) == (0, 0, 0, 0)
     assert min(outcome.change_points, outcome.demand, outcome.dead_letters, outcome.aborted_batches) > 0
 
 

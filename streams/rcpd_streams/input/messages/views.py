@@ -186,6 +186,7 @@ def _check_size(value: bytes) -> None:
 
 def _decoded(records: Records, draft: Draft, rejections: list[Rejection]) -> Decoded:
     places = np.flatnonzero(draft.codes >= 0)
-    video_ids = CodedIds.of_repeating(draft.names, draft.codes[places])
+    repeat = len(set(draft.names)) < len(draft.names)
+    video_ids = (CodedIds.of_repeating if repeat else CodedIds)(draft.names, draft.codes[places])
     views = Views(video_ids, draft.times_ms[places], draft.counts[places], records.timestamps[places])
     return Decoded(records, views, places, rejections)

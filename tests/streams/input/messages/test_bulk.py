@@ -15,7 +15,7 @@ from rcpd_streams.input.messages.choice import SETTLED_AFTER, Choice
 from rcpd_streams.input.messages.framed import FramedParser
 from rcpd_streams.input.messages.record import Records
 from rcpd_streams.input.messages.views import ViewDecoder
-from tests.support.messages import Record
+from tests.support.messages import Record, outcomes
 
 MESSAGES = 1000
 PATTERNS = [r"/v/([^/]*)/|^(x)?$", r"^/v/([^/]+)/1", r"(?i)/V/(\w+)", r"/v/é?(.)/", r"7", r"(?x) /v /(\S+) / # 1"]
@@ -187,3 +187,19 @@ def test_usual_messages_are_read_in_bulk_once_the_first_have_settled_the_fields(
     views = decoder.decode(Records.of([Record(value)] * 500)).views
     assert (list(views.video_ids), set(views.times_ms // 1000)) == (["a"] * 500, {1_767_225_600})
     assert len(read_alone) == SETTLED_AFTER
+
+
+def test_a_pattern_finds_what_python_finds_whatever_it_is_spared():
+    rng = random.Random(1)
+    parts = ["a", "b", "/", "ab", "(a|ab)", "(b*)", "(.+?)", "([^/]+)", "(a)?", "(?:(a)|b)+", "(.*)", "^", "$", r"\b"]
+    parts += ["(?=.*/)", "(?!b.*a)", "(.*+)", "(?>ab?.*b)", "(?i:A)", "(?<=a)", "é", r"\w"]
+    matched = 0
+    for _ in range(600):
+        source = "".join(rng.choices(parts, k=rng.randint(1, 4))) + rng.choice(["", "a", "b/", "|b"])
+        dialect = Dialect("url", id_pattern=re.compile(source))
+        urls = ["".join(rng.choices("aaabb//éA", k=rng.randint(1, 9))) for _ in range(40)]
+        records = [Record(json.dumps({"url": url}, ensure_ascii=False).encode()) for url in urls]
+        found = outcomes(records, ViewDecoder(dialect, choice=Choice(views_seen=SETTLED_AFTER)))
+        assert [view and view[0] for view in found] == list(map(dialect.id_in, urls)), source
+        matched += sum(map(bool, found))
+    assert matched > 3000

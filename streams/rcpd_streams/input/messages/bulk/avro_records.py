@@ -60,6 +60,7 @@ class _Avro:
     def __init__(self, branches: list[Any], is_union: bool) -> None:
         schema = branches if is_union else branches[0]
         self._array = fastavro.parse_schema({"type": "array", "items": schema})
+        self._is_union = is_union
         self._is_text = all(each["type"] in ("string", "null") and "logicalType" not in each for each in branches)
 
     def values(self, cells: Spans) -> list[Any]:
@@ -75,8 +76,12 @@ class _Avro:
         return Spans(cells.data, cells.starts, cells.starts)
 
     def texts(self, cells: Spans) -> Spans:
-        """An empty text takes a byte for its length, and one for its branch."""
-        return cells.only((cells.lengths > 2) & self._is_text)
+        """After a byte for its branch, if any, and one or two for its length."""
+        first = cells.starts + self._is_union
+        branch, low, high = (cells.data.take(at, mode="clip") >= 0x80 for at in (cells.starts, first, first + 1))
+        starts = first + 1 + low
+        is_text = self._is_text & (starts < cells.stops) & ~(low & high) & ~(branch & self._is_union)
+        return Spans(cells.data, starts, cells.stops).only(is_text)
 
 
 class _Program:

@@ -18,7 +18,7 @@ class Spelling(Protocol):
         """The part of each cell that may be a number or a time in ASCII."""
 
     def texts(self, cells: Spans) -> Spans:
-        """Bytes that hold each cell's text as it is, but for escapes with a backslash. Nothing where it is no text."""
+        """Each cell's text, but for any padding and escapes with a backslash. Nothing where it is no text."""
 
 
 class Column(NamedTuple):
@@ -71,6 +71,11 @@ class Text:
 
     def texts(self, cells: Spans) -> Spans:
         return cells
+
+
+class Verbatim(Text):
+    def values(self, cells: Spans) -> list[Any]:
+        return cells.texts()
 
 
 def split_by(find: Callable[..., None], values: Spans, spellings: list[Spelling], *plan: Any) -> Iterator[Split]:

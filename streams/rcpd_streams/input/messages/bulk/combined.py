@@ -8,7 +8,7 @@ import numpy as np
 from rcpd.adaptive.kernels.compiled import compiled
 from rcpd_streams.input.access_logs import as_rfc_3339
 from rcpd_streams.input.dialect import EMPTY_IN_LOGS
-from rcpd_streams.input.messages.bulk.columns import Spelling, Splitter, Text, split_by
+from rcpd_streams.input.messages.bulk.columns import Spelling, Splitter, Text, Verbatim, split_by
 from rcpd_streams.input.messages.machine_code import (
     BYTES,
     CELLS,
@@ -41,11 +41,6 @@ class _Word(Text):
         return [None if text == EMPTY_IN_LOGS else text for text in cells.texts()]
 
 
-class _Url(Text):
-    def values(self, cells: Spans) -> list[Any]:
-        return cells.texts()
-
-
 class _Time(Text):
     def values(self, cells: Spans) -> list[Any]:
         return list(map(as_rfc_3339, cells.texts()))
@@ -58,7 +53,7 @@ def combined_splitter(names: Sequence[str]) -> Splitter | None:
     if any("." in name for name in names):
         return None
     wanted = np.array([names.index(name) if name in names else -1 for name in _FIELDS], np.int64)
-    spellings: list[Spelling] = [{"url": _Url, "time": _Time}.get(name, _Word)() for name in names]
+    spellings: list[Spelling] = [{"url": Verbatim, "time": _Time}.get(name, _Word)() for name in names]
     return lambda values: split_by(_find, values, spellings, wanted)
 
 

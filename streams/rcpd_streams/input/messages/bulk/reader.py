@@ -1,5 +1,6 @@
 """Columns to views: the filter, then the IDs, and then the times and counts of the messages that are left."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC
 from typing import Any, NamedTuple
@@ -9,12 +10,12 @@ from numpy.typing import NDArray
 
 from rcpd_streams.input.dialect import EPOCH, TIMESTAMP, VIDEO_ID, VIEWS, Dialect
 from rcpd_streams.input.envelopes import is_in_envelope
-from rcpd_streams.input.messages.bulk.columns import Column, Splitter
+from rcpd_streams.input.messages.bulk.columns import Column, Splitter, Verbatim
 from rcpd_streams.input.messages.bulk.combined import combined_splitter
 from rcpd_streams.input.messages.bulk.delimited import delimited_splitter
 from rcpd_streams.input.messages.bulk.json_objects import json_splitter
 from rcpd_streams.input.messages.bulk.numbers import usual_counts, usual_times
-from rcpd_streams.input.messages.bulk.sieve import may_match
+from rcpd_streams.input.messages.bulk.sieve import sift
 from rcpd_streams.input.messages.bulk.video_ids import DOUBTFUL, NO_VIEW, Key, video_ids
 from rcpd_streams.input.messages.choice import Choice
 from rcpd_streams.input.messages.fields import read_count, read_time
@@ -22,6 +23,7 @@ from rcpd_streams.input.messages.formats import RejectedError
 from rcpd_streams.input.messages.framed import FramedParser
 from rcpd_streams.input.messages.machine_code import Numbers
 from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, Records
+from rcpd_streams.input.messages.spans import Spans
 from rcpd_streams.input.times import END_OF_TIME_MS, UNUSABLE
 
 
@@ -78,12 +80,7 @@ class BulkReader:
         for condition in dialect.conditions:
             rows = rows[columns[condition.field].take(rows).each(condition.holds_for, np.bool_)]
 
-        if dialect.id_pattern:
-            rows = rows[may_match(dialect.id_pattern, columns[self._id].take(rows).texts())]
-        ids = columns[self._id].take(rows)
-        by_key = (ids.cells.lengths == 0) & (self._id == VIDEO_ID and not dialect.id_field)
-        keys = Column(records.keys.take(places[rows[by_key]]), Key())
-        for column, own in ((ids.take(~by_key), rows[~by_key]), (keys, rows[by_key])):
+        for column, own in self._id_columns(columns[self._id].take(rows), rows, records.keys.take(places[rows])):
             if len(own):
                 names, codes = video_ids(column, dialect, self._choice.verbatim_ids)
                 draft.codes[places[own]] = np.where(codes < 0, codes, codes + len(draft.names))
@@ -97,6 +94,17 @@ class BulkReader:
             draft.counts[places, dimension] = counts = self._counts(columns[name].take(rows), bool(dimension))
             usable &= counts >= 0
         draft.codes[places[~usable]] = DOUBTFUL
+
+    def _id_columns(self, ids: Column, rows: Numbers, keys: Spans) -> Iterator[tuple[Column, Numbers]]:
+        """Each with its rows. A row that is in none is no view."""
+        if self._id == VIDEO_ID and not self._dialect.id_field and (by_key := ids.cells.lengths == 0).any():
+            yield Column(keys.take(by_key), Key()), rows[by_key]
+            ids, rows = ids.take(~by_key), rows[~by_key]
+        if self._dialect.id_pattern:
+            is_plain, plain, is_odd = sift(self._dialect.id_pattern, ids.texts())
+            yield Column(plain, Verbatim()), rows[is_plain]
+            ids, rows = ids.take(is_odd), rows[is_odd]
+        yield ids, rows
 
     def _times(self, column: Column, sent_ms: Numbers) -> Numbers:
         if self._time_format in (None, EPOCH):

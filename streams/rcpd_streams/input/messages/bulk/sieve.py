@@ -1,70 +1,114 @@
-"""Spares a pattern the texts that it can't match, since they lack something that it spells out."""
+"""Spares a pattern the texts that it can't match, and the tails that it can't reach, such as query strings."""
 
 import re
 from functools import lru_cache
 from importlib import import_module
 from itertools import groupby
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
 from rcpd.adaptive.kernels.compiled import compiled
-from rcpd_streams.input.messages.machine_code import BYTES, FLAGS, NUMBERS, Bytes, Flags, Numbers, byte, kernel
+from rcpd_streams.input.messages.machine_code import (
+    BYTES,
+    FAILED,
+    NUMBERS,
+    SPACE,
+    Bytes,
+    Flags,
+    Numbers,
+    byte,
+    kernel,
+)
 from rcpd_streams.input.messages.spans import Spans
 
 _BACKSLASH, _SLASH, _TILDE = b"\\/~"
 _MOST_WORDS = 3
+_NO_MATCH, _NOT_PLAIN = -1, -2  # in place of a text's stop
 
 
-def may_match(pattern: re.Pattern[str], texts: Spans) -> Flags:
-    """Also true for a text that is blank, a dash or escaped, which need a closer look."""
-    kept, words = np.ones(len(texts), np.bool_), _required_words(pattern)
-    if len(words):
-        _sift(texts.data, texts.starts, texts.stops, words.data, words.starts, words.stops, kept)
-    return kept
+class Sifted(NamedTuple):
+    """The texts that are in neither group can't match."""
+
+    is_plain: Flags
+    plain: Spans  # each of which gives the match that its whole text gives
+    is_odd: Flags  # blank, a dash, escaped or padded, so that only its value can tell
+
+
+def sift(pattern: re.Pattern[str], texts: Spans) -> Sifted:
+    (words, ends_in_first), stops = _required_words(pattern), np.empty(len(texts), np.int64)
+    _sift(texts.data, texts.starts, texts.stops, words.data, words.starts, words.stops, ends_in_first, stops)
+    return Sifted(stops >= 0, Spans(texts.data, texts.starts, stops).take(stops >= 0), stops == _NOT_PLAIN)
 
 
 @lru_cache
-def _required_words(pattern: re.Pattern[str]) -> Spans:
-    """The longest runs of plain characters outside any group, choice or repeat."""
+def _required_words(pattern: re.Pattern[str]) -> tuple[Spans, bool]:
+    """Runs of plain characters outside any group, choice or repeat, and whether every match ends with the first."""
     try:
-        parser = import_module("re._parser")  # private, so it may change; then every text is searched
+        parser = import_module("re._parser")  # private, so it may change; then every text is searched whole
         parts = [] if pattern.flags & re.IGNORECASE else list(parser.parse(pattern.pattern, pattern.flags))
         runs = groupby(parts, lambda part: part[0] is parser.LITERAL and part[1] < 0x80)
-        words = [bytes(code for _, code in run) for is_plain, run in runs if is_plain]
+        words = [bytes(code for _, code in run) if is_plain else b"" for is_plain, run in runs]
+        last = [words.pop()] if words and words[-1] and _looks_no_further(parts) else []
     except (ImportError, AttributeError, TypeError, ValueError):
-        words = []
-    return Spans.of(sorted(words, key=len, reverse=True)[:_MOST_WORDS])
+        words, last = [], []
+    return Spans.of([*last, *sorted(filter(None, words), key=len, reverse=True)][:_MOST_WORDS]), bool(last)
+
+
+def _looks_no_further(parts: Any) -> bool:
+    """Whether nothing that follows a match has a say in it, as it has with a lookahead or a possessive repeat."""
+    for kind, argument in parts:
+        if kind.name == "BRANCH":
+            fits = all(map(_looks_no_further, argument[1]))
+        elif kind.name in ("SUBPATTERN", "MAX_REPEAT", "MIN_REPEAT"):
+            fits = _looks_no_further(argument[-1])
+        else:
+            fits = kind.name in ("LITERAL", "NOT_LITERAL", "ANY", "IN") or str(argument).startswith("AT_BEGINNING")
+        if not fits:
+            return False
+    return True
 
 
 @compiled
-def _has(data: Bytes, start: int, stop: int, words: Bytes, word: int, length: int) -> bool:
+def _last_end(data: Bytes, start: int, stop: int, words: Bytes, word: int, length: int) -> int:
     first, last = byte(words, word), byte(words, word + length - 1)
-    for at in range(start, stop - length + 1):
+    for at in range(stop - length, start - 1, -1):
         if (byte(data, at) == first) & (byte(data, at + length - 1) == last):
             same = 1
             while same < length and byte(data, at + same) == byte(words, word + same):
                 same += 1
             if same == length:
-                return True
-    return False
+                return at + length
+    return FAILED
 
 
 @compiled
 def _is_plain(data: Bytes, start: int, stop: int) -> bool:
-    visible = escaped = False
+    telling = escaped = False
     for at in range(start, stop):
         each = data[np.uint64(at)]
-        visible |= (each >= _SLASH) & (each <= _TILDE)
+        telling |= (each >= _SLASH) & (each <= _TILDE)
         escaped |= each == _BACKSLASH
-    return visible and not escaped
+    return telling and not escaped and SPACE < byte(data, start) <= _TILDE and SPACE < byte(data, stop - 1) <= _TILDE
 
 
-@kernel(BYTES, NUMBERS, NUMBERS, BYTES, NUMBERS, NUMBERS, FLAGS)
+@kernel(BYTES, NUMBERS, NUMBERS, BYTES, NUMBERS, NUMBERS, numba.boolean, NUMBERS)
 def _sift(
-    data: Bytes, starts: Numbers, stops: Numbers, words: Bytes, word_starts: Numbers, word_stops: Numbers, kept: Flags
+    data: Bytes,
+    starts: Numbers,
+    stops: Numbers,
+    words: Bytes,
+    word_starts: Numbers,
+    word_stops: Numbers,
+    ends_in_first: bool,
+    new_stops: Numbers,
 ) -> None:
     for row in range(len(starts)):
-        for word in range(len(word_starts)):
-            if not _has(data, starts[row], stops[row], words, word_starts[word], word_stops[word] - word_starts[word]):
-                kept[row] = not _is_plain(data, starts[row], stops[row])
-                break
+        start, word = starts[row], 0
+        stop = stops[row] if _is_plain(data, start, stops[row]) else _NOT_PLAIN
+        while stop >= 0 and word < len(word_starts):
+            end = _last_end(data, start, stop, words, word_starts[word], word_stops[word] - word_starts[word])
+            stop = _NO_MATCH if end == FAILED else end if ends_in_first and not word else stop
+            word += 1
+        new_stops[row] = stop

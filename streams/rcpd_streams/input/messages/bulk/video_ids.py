@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rcpd.tracking.views import MAX_ID_BYTES, CodedIds
+from rcpd.tracking.views import MAX_ID_BYTES
 from rcpd_streams.input.dialect import Dialect, clean_id, decoded_id
 from rcpd_streams.input.messages.bulk.columns import Column, Text
 from rcpd_streams.input.messages.fields import checked_id
@@ -35,20 +35,21 @@ def video_ids(column: Column, dialect: Dialect, verbatim: bool) -> tuple[list[st
         codes = places[codes]
     if _need_no_change(found):
         return found, codes
-    names = [_finished(decoded_id(text) if pattern else text, verbatim) for text in found]
+    finished = {text: _finished(decoded_id(text) if pattern else text, verbatim) for text in set(found)}
+    names = list(map(finished.__getitem__, found))
     is_doubtful = np.array([not name for name in names] + [True, False])  # the last two are for DOUBTFUL and NO_VIEW
     return names, np.where(is_doubtful[codes], DOUBTFUL, codes)
 
 
 def _matched(pattern: re.Pattern[str], fields: list[str]) -> tuple[list[str], Numbers]:
-    """The different texts that the pattern finds, and each field's place among them."""
-    matches = list(map(pattern.search, fields))
-    texts = [match[match.lastindex or 0] for match in filter(None, matches)]
-    found, places = CodedIds.of(list(filter(None, texts))), np.full(len(fields), NO_VIEW)
-    places[np.flatnonzero(_truths(matches))[_truths(texts)]] = found.codes
+    """The texts that the pattern finds, and each field's place among them."""
+    texts = [match and match[match.lastindex or 0] for match in map(pattern.search, fields)]
+    names = list(filter(None, texts))
+    places = np.full(len(fields), NO_VIEW)
+    places[slice(None) if len(names) == len(fields) else _truths(texts)] = np.arange(len(names))
     if "" in fields:
         places[~_truths(fields)] = DOUBTFUL
-    return found.names, places
+    return names, places
 
 
 def _truths(values: list[Any]) -> Flags:
