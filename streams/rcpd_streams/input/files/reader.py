@@ -14,7 +14,7 @@ from rcpd_streams.input.files.formats.opening import open_sheet
 from rcpd_streams.input.files.layout import find_layout
 from rcpd_streams.input.files.rows import Rows, read_rows
 from rcpd_streams.input.files.shape import are_events
-from rcpd_streams.input.files.spelling import VIDEO_COLUMNS, Spelling
+from rcpd_streams.input.files.spelling import LONG, VIDEO_COLUMNS, Spelling
 from rcpd_streams.input.files.sums import PORTION_ROWS, Sums
 from rcpd_streams.input.files.table import ViewTable
 from rcpd_streams.input.names import sounds_like_count
@@ -50,6 +50,7 @@ def read_views(stream: io.BufferedReader, dialect: Dialect, spelling: Spelling, 
         if layout.header.line > headers[0].line:
             notes.append(f"the header is on line {layout.header.line}; what is above it was skipped")
         explain_at = len(notes)
+        wishes = wishes if layout.kind == LONG else wishes._replace(sum_over_ms=None)
         tally = _Tally(dialect, spelling, wishes, bad, notes)
         tally.take(read_rows(sheet, layout, dialect, bad, notes))
     if not tally.good_rows:
@@ -111,9 +112,8 @@ class _Tally:
         dialect, wishes = self._dialect, self._wishes
         if not wishes.sum_over_ms or dialect.running_totals:
             return False
-        if not dialect.time_format and any(
-            map(_DAY_OR_MONTH_FIRST.match, rows.time.cells[:_ROWS_THAT_TELL].to_pylist())
-        ):
+        first_times = rows.time.cells[:_ROWS_THAT_TELL].to_pylist()
+        if not dialect.time_format and any(map(_DAY_OR_MONTH_FIRST.match, first_times)):
             return False
         if rows.views:  # polls need their own times to find their interval
             return bool(dialect.id_pattern) and wishes.is_interval_given
