@@ -32,6 +32,9 @@ def test_a_checkpoint_that_a_quota_holds_up_is_reported_and_gets_more_time(secur
     login = ["--sasl-mechanism=scram-sha-256", f"--sasl-username={user}", f"--sasl-password={PASSWORD}"]
     patch = "import rcpd_streams.worker.reporting.status as s; s.OVERDUE_SECONDS = 2"
     patch += "; import rcpd_streams.worker.partition as p; p._FIRST_TIMEOUT_SECONDS = 8"
+    patch += (
+        "; import rcpd_streams.worker.storage.rows as r; r._COMPRESSED_FROM = 99"  # so that the checkpoint is large
+    )
     launcher = [sys.executable, "-c", patch + "; from rcpd_streams.cli import main; main()"]
     with Pipeline(secured.address, tmp_path, partitions=1) as pipeline:
         worker = pipeline.start_worker("--broker", secured.addresses["sasl"], *login, launcher=launcher)
