@@ -100,9 +100,14 @@ def ensure_topic(
     config: Mapping[str, str] | None = None,
     replicas: int | None = None,
 ) -> int:
-    """Create the topic if it is missing, without any setting that the cluster refuses. Returns its partitions."""
-    if (count := partition_count(cluster, name)) is not None:
-        return count
+    """Create the topic if it is missing. Returns its partitions."""
+    return partition_count(cluster, name) or create_topic(cluster, name, partitions, config, replicas)
+
+
+def create_topic(
+    cluster: Cluster, name: str, partitions: int, config: Mapping[str, str] | None, replicas: int | None
+) -> int:
+    """Without any setting that the cluster refuses. One that someone else has created first is left as it is."""
     given = replicas or cluster.replicas
     replicas = given or min(cluster.broker_count(), _MOST_REPLICAS)
     config = {"min.insync.replicas": "2"} | dict(config or {}) if replicas >= _MOST_REPLICAS else dict(config or {})

@@ -9,7 +9,7 @@ from rcpd_streams.common.terminal import note
 from rcpd_streams.kafka.cluster import TIMEOUT_SECONDS, Cluster, TransientError
 from rcpd_streams.kafka.groups import member_client_ids
 from rcpd_streams.kafka.offsets import end_offset, first_offset, offset_at
-from rcpd_streams.kafka.topics import delete_topic, describe, ensure_topic, partition_count, topic_config
+from rcpd_streams.kafka.topics import create_topic, delete_topic, describe, partition_count, topic_config
 from rcpd_streams.worker.config import changelog_topic, exchange_topic
 from rcpd_streams.worker.growth import record_growth
 from rcpd_streams.worker.storage.rows import HEAD_KEY, Head, to_row
@@ -82,7 +82,8 @@ def _empty(cluster: Cluster, topic: str, partitions: int, config: dict[str, str]
         note(f"warning: topic {topic} gets rcpd's own settings, since rcpd {error}")
     delete_topic(cluster, topic)
     try:
-        ensure_topic(cluster, topic, partitions, config, info.replicas if info else None)
+        # With no look first: a broker that lags may still list the deleted topic.
+        create_topic(cluster, topic, partitions, config, info.replicas if info else None)
     except UserError as error:
         if needed:
             raise
