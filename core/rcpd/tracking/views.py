@@ -45,7 +45,7 @@ class CodedIds(Sequence[str]):
 
     def __getitem__(self, place: Any) -> Any:
         codes = self.codes[place]
-        return CodedIds(self.names, codes) if isinstance(codes, np.ndarray) else self.names[codes]
+        return CodedIds(self.names, codes) if isinstance(place, slice) else self.names[codes]
 
 
 def ids_at(video_ids: Sequence[str], rows: NDArray[np.intp]) -> Sequence[str]:

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from rcpd.tracking.views import Rejection, Views
 from rcpd_streams.common.wall_clock import now_ms
 from rcpd_streams.input.messages.choice import Choice
-from rcpd_streams.input.messages.framed import FramedParser
 from rcpd_streams.input.messages.record import Record, Records
 from rcpd_streams.input.messages.views import ViewDecoder
 from rcpd_streams.output.dead_letters import DeadLetter, dead_letter
@@ -27,7 +26,11 @@ class Intake:
         self._config = config = topics.config
         self._partition, self.choice = partition, choice
         self._max_letter_bytes = max_letter_bytes
-        parse = FramedParser(config.schema_registry, still_wanted) if config.schema_registry else None
+        parse = None
+        if config.schema_registry:
+            from rcpd_streams.input.messages.framed import FramedParser
+
+            parse = FramedParser(config.schema_registry, still_wanted)
         self._decoder = ViewDecoder(config.dialect, parse, choice)
         self.option_check = OptionCheck(partition, config.settings, config.dialect, self._decoder)
         self.key_check = KeyCheck(partition, topics.routes.homes)

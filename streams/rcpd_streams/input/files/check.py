@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.tracking.views import MAX_COUNT, MAX_ID_BYTES, NO_READING
+from rcpd.tracking.views import MAX_COUNT, MAX_ID_BYTES, NO_READING, CodedIds
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.dates import LEAST_LIKELY_MS
 from rcpd_streams.input.dialect import Dialect, clean_id
@@ -114,9 +114,8 @@ def _ordered(table: ViewTable, kept: NDArray[np.intp] | slice) -> ViewTable:
 
 
 def _video_ids(texts: list[str], places: NDArray[np.int32]) -> tuple[list[str], NDArray[np.int32]]:
-    numbers: dict[str, int] = {}
-    merged = [numbers.setdefault(clean_id(text), len(numbers)) for text in texts]
-    return list(numbers), places if len(numbers) == len(texts) else np.array(merged, np.int32)[places]
+    cleaned = CodedIds.of(list(map(clean_id, texts)))
+    return cleaned.names, places if len(cleaned.names) == len(texts) else cleaned.codes.astype(np.int32)[places]
 
 
 def _repeats(videos: NDArray[np.int32], times_ms: NDArray[np.int64], good: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -17,9 +17,11 @@ from rcpd_streams.input.messages.bulk.video_ids import DOUBTFUL, NO_VIEW
 from rcpd_streams.input.messages.choice import Choice
 from rcpd_streams.input.messages.fields import View, passes, read_view
 from rcpd_streams.input.messages.formats import RejectedError, parse_delimited, parse_json_or_log_line
-from rcpd_streams.input.messages.framed import FramedParser
 from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, NO_TIMESTAMP, Record, Records
 from rcpd_streams.input.records import Fields, records_in
+
+if TYPE_CHECKING:  # only a worker with a registry pays for importing it
+    from rcpd_streams.input.messages.framed import FramedParser
 
 _W3C_FIELDS = W3C_FIELDS.encode()
 _W3C_NOTES = (b"#Version:", b"#Software:", b"#Date:", _W3C_FIELDS)
@@ -44,7 +46,7 @@ class _BatchError(Exception):
 class ViewDecoder:
     """Messages are read in bulk. Whatever that can't vouch for is read again alone."""
 
-    def __init__(self, dialect: Dialect, parse: FramedParser | None = None, choice: Choice | None = None) -> None:
+    def __init__(self, dialect: Dialect, parse: "FramedParser | None" = None, choice: Choice | None = None) -> None:
         """`parse` is for messages that are neither JSON nor lines."""
         self._dialect, self._parse, self.choice = dialect, parse, choice or Choice()
         self._bulk: BulkReader | None = None

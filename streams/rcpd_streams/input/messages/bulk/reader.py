@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,11 +20,13 @@ from rcpd_streams.input.messages.bulk.video_ids import DOUBTFUL, NO_VIEW, Key, v
 from rcpd_streams.input.messages.choice import Choice
 from rcpd_streams.input.messages.fields import read_count, read_time
 from rcpd_streams.input.messages.formats import RejectedError
-from rcpd_streams.input.messages.framed import FramedParser
 from rcpd_streams.input.messages.machine_code import Numbers
 from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, Records
 from rcpd_streams.input.messages.spans import Spans
 from rcpd_streams.input.times import END_OF_TIME_MS, UNUSABLE
+
+if TYPE_CHECKING:  # only a worker with a registry pays for importing it
+    from rcpd_streams.input.messages.framed import FramedParser
 
 
 class Draft(NamedTuple):
@@ -43,7 +45,7 @@ class Draft(NamedTuple):
 class BulkReader:
     """For a choice that is settled. A message that lacks a named field is left doubtful, to be read alone."""
 
-    def __init__(self, dialect: Dialect, choice: Choice, parser: FramedParser | None) -> None:
+    def __init__(self, dialect: Dialect, choice: Choice, parser: "FramedParser | None") -> None:
         self._dialect, self._choice = dialect, choice
         self._id = dialect.id_field or choice.id_field or VIDEO_ID
         self._time = dialect.time_field or choice.time_field or TIMESTAMP
@@ -62,7 +64,7 @@ class BulkReader:
                 self._fill(draft, records, unread[rows], dict(zip(self._names, columns, strict=True)))
             unread = unread[~is_read]
 
-    def _splitters_for(self, parser: FramedParser | None) -> list[Splitter | None]:
+    def _splitters_for(self, parser: "FramedParser | None") -> list[Splitter | None]:
         dialect, names = self._dialect, self._names
         if self._choice.clock_field or len(dialect.time_fields()) > 1 or is_in_envelope(self._id):
             return []
