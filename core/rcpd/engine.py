@@ -54,6 +54,13 @@ class Engine(ABC):
     def mark_new(self, rows: Rows, slots: NDArray[np.int64]) -> None:
         """Say of these rows, which have seen nothing, that their series had no views before the next count."""
 
+    @abstractmethod
+    def recall(self, rows: Rows, told: Alarms) -> None:
+        """Have these series go on from what consumers were last told, which these alarms say, and not from their own.
+
+        A direction of 0 gives only the level. This is for rows that other code than today's has raised alarms from.
+        """
+
     def levels(self, rows: Rows) -> NDArray[np.float64] | None:
         """Each series' views in a mean interval, if the method keeps them for all."""
         return None

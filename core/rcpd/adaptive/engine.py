@@ -29,6 +29,14 @@ class AdaptiveEngine(Engine):
     def mark_new(self, rows: Rows, slots: NDArray[np.int64]) -> None:
         rows["tracks"]["last_kind"][slots, 0] = NEW
 
+    def recall(self, rows: Rows, told: Alarms) -> None:
+        views, slots = rows["tracks"][:, 0], told["series"]
+        views["level"][slots] = views["told"][slots] = told["mean_after"]
+        views["last_direction"][slots], views["last_kind"][slots] = told["direction"], told["kind"]
+        views["age"][slots] = np.where(told["direction"], 0, TRAINING_LENGTH)
+        for name in ("leap", "rise", "fall"):
+            views[name][slots] = np.zeros(1, views.dtype[name])
+
     def levels(self, rows: Rows) -> NDArray[np.float64]:
         return rows["tracks"]["level"][:, 0].astype(np.float64)
 

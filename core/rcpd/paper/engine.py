@@ -20,6 +20,10 @@ class PaperEngine(Engine):
     def mark_new(self, rows: Rows, slots: NDArray[np.int64]) -> None:
         """The paper trains on a new series as on any other."""
 
+    def recall(self, rows: Rows, told: Alarms) -> None:
+        """The paper's method keeps no level across an alarm, so these series train anew."""
+        rows[told["series"]] = np.zeros(1, rows.dtype)
+
     def describe(self, row: np.void) -> tuple[str, float | None]:
         phase = row["progress"]["phase"]
         if phase == MONITORING:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from rcpd.state import format_1
+from rcpd.state import format_1, format_3
 from rcpd.state.part import State, Types
 
 
@@ -18,6 +18,7 @@ class _Step(NamedTuple):
 _STEPS = [
     _Step(format_1.older_types, format_1.upgrade, format_1.upgrade_identity),
     _Step(dict, dict, dict),  # format 3 stores the same state in rotation, and compressed
+    _Step(format_3.older_types, format_3.upgrade, format_3.upgrade_identity),
 ]
 FORMAT = len(_STEPS) + 1
 
