@@ -1,6 +1,6 @@
 """The demand of a partition's videos, and the news of it that has yet to be published."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +16,17 @@ _VIDEOS_AT_ONCE = 10_000
 
 
 class Demand(NamedTuple):
-    """A video's views per interval. Times count intervals from the epoch."""
+    """A video's views per interval. Times other than `at_ms` count intervals from the epoch."""
 
-    video_id: str
+    video_id: str  # empty for the total of all the videos
     interval_ms: int
-    at: int
-    views: float  # expected in interval `at`
+    at_ms: int
+    views: float  # expected in an interval from then on
     plans: list[tuple[int, float]]  # with the margin, each from that interval on; none if it is below the floor
     until: int
+    site: str = ""  # empty for all sites together
+    bytes: float | None = None
+    byte_plans: Sequence[float] = ()  # one for each of the plans, if bytes are counted
 
 
 class Planner:
@@ -117,7 +120,7 @@ class Planner:
             if listed and cycles:
                 own = plans[place].tolist()
                 steps += [(first + n * length, own[n]) for n in range(1, STEPS) if own[n] != own[n - 1]]
-            yield Demand(video_ids[place], interval_ms, at, views, steps, first + STEPS * length)
+            yield Demand(video_ids[place], interval_ms, at * interval_ms, views, steps, first + STEPS * length)
 
     def _views(self, counts: NDArray[np.floating]) -> NDArray[np.float64]:
         return np.round(counts.astype(np.float64) / self._settings.sample_rate, 2)

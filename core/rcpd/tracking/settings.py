@@ -12,6 +12,7 @@ DEFAULT_FORGET_INTERVALS = 1440
 DEFAULT_DEMAND_FLOOR = 3.0
 LEAST_GRACE_MS, LONGEST_GRACE_MS = 5_000, 600_000  # of a grace that is not given
 _LEAST_FORGET_INTERVALS = 10
+_BEATS = 15
 _LONGEST_MS = 100 * 366 * 86_400_000
 
 
@@ -30,6 +31,9 @@ class Settings:
     # The detectors get the sampled counts, whose noise they know, and only what they report is scaled up.
     sample_rate: float = 1.0
     demand_floor: float | None = None  # counted views an interval; None where nobody needs the demand
+    by_site: bool = False
+    with_bytes: bool = False
+    believe_after_ms: int = 1_800_000  # a fall of most videos at once that outlasts this is no trouble upstream
 
     def __post_init__(self) -> None:
         if not 0 < self.interval_ms <= _LONGEST_MS:
@@ -42,6 +46,8 @@ class Settings:
             raise ValueError("outage-videos must be at least 0, and max-videos at least 1")
         if self.demand_floor is not None and not 1 <= self.demand_floor <= 1e15:
             raise ValueError("demand-floor must be from 1 to 1e15 views an interval")
+        if self.running_totals and (self.by_site or self.with_bytes):
+            raise ValueError("--site-field and --bytes-field need counts of views, not --running-totals")
         fields = ("video_id", "timestamp", "views", *self.metrics)
         if len(set(fields)) < len(fields):
             raise ValueError("each metric needs a name of its own, other than video_id, timestamp and views")
@@ -54,6 +60,14 @@ class Settings:
         if self.forget_after_ms is None:
             return DEFAULT_FORGET_INTERVALS
         return -(-self.forget_after_ms // self.interval_ms)
+
+    @cached_property
+    def beat_ms(self) -> int:
+        """The parts of an interval in which a rise can show before it closes. Whole seconds, as most logs have."""
+        seconds, rest = divmod(self.interval_ms, 1000)
+        if rest or not 5 <= seconds <= 900 or self.demand_floor is None or self.running_totals:
+            return self.interval_ms
+        return 1000 * max(each for each in range(1, max(seconds // _BEATS, 1) + 1) if seconds % each == 0)
 
     @cached_property
     def engine(self) -> Engine:

@@ -35,6 +35,8 @@ class VideoChange(NamedTuple):
     video_id: str
     interval_ms: int
     point: ChangePoint  # its indexes count intervals from the epoch
+    site: str = ""  # empty for all sites together
+    is_local: bool = False  # the video's other sites did not change with this one
 
 
 class Tracker:

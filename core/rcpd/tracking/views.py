@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from rcpd.tracking.packing import int64_array
 
 MAX_ID_BYTES = 1024  # in UTF-8
-MAX_COUNT = 10**12
-COUNT_STEPS = 1024  # counts are whole multiples of one in so many, so sums are exact in any order
+MAX_SITE_BYTES = 128
+MAX_COUNT = 10**15
+MAX_BYTES = 10**18
+COUNT_STEPS = 1024  # counts are whole multiples of one in so many, so sums are exact in any order, up to 10^12
 # In place of a count that is not known. It is too small to change a sum of real counts once that is rounded.
 NO_READING = -(2.0**-30)
 
@@ -61,6 +63,15 @@ def hashes_of(video_ids: Sequence[str]) -> NDArray[np.int64]:
     return int64_array(map(hash, video_ids), len(video_ids))
 
 
+class LeftOut(NamedTuple):
+    """Lines that a filter left out. They are no views, but they show that the feed is alive."""
+
+    after: NDArray[np.int64]  # how many of the batch's views came before each row
+    times_ms: NDArray[np.int64]
+    lines: NDArray[np.float64]  # how many each row stands for
+    sites: CodedIds | None = None
+
+
 class Views(NamedTuple):
     """Views in order of arrival. IDs are not empty, and counts are from 0 to MAX_COUNT, or NO_READING."""
 
@@ -68,10 +79,15 @@ class Views(NamedTuple):
     times_ms: NDArray[np.int64]  # (views,)
     counts: NDArray[np.float64]  # (views, dimensions)
     sent_ms: NDArray[np.int64] | None = None  # the producer's own stamps, where there are any
+    sites: CodedIds | None = None  # an empty name is no site
+    sizes: NDArray[np.float64] | None = None  # whole bytes, up to MAX_BYTES; a row may have these and no views
+    left_out: LeftOut | None = None
 
     def take(self, rows: NDArray[np.intp]) -> "Views":
-        """These rows, without the stamps."""
-        return Views(ids_at(self.video_ids, rows), self.times_ms[rows], self.counts[rows])
+        """These rows, without the stamps and the lines that were left out."""
+        sites = None if self.sites is None else CodedIds(self.sites.names, self.sites.codes[rows])
+        sizes = None if self.sizes is None else self.sizes[rows]
+        return Views(ids_at(self.video_ids, rows), self.times_ms[rows], self.counts[rows], None, sites, sizes)
 
 
 def rounded(counts: NDArray[Any]) -> NDArray[np.float64]:
@@ -83,12 +99,23 @@ def rounded(counts: NDArray[Any]) -> NDArray[np.float64]:
 def join_views(parts: Sequence[Views], dimensions: int) -> Views:
     times_ms = np.concatenate([np.zeros(0, np.int64), *(part.times_ms for part in parts)])
     counts = np.concatenate([np.zeros((0, dimensions)), *(part.counts for part in parts)])
+    views = Views(join_ids([part.video_ids for part in parts]), times_ms, counts)
+    if any(part.sites is not None for part in parts):
+        nowhere = (CodedIds([""], np.zeros(len(part.times_ms), np.int64)) for part in parts)
+        views = views._replace(sites=join_ids([part.sites or none for part, none in zip(parts, nowhere, strict=True)]))
+    if any(part.sizes is not None for part in parts):
+        sizes = [np.zeros(len(part.times_ms)) if part.sizes is None else part.sizes for part in parts]
+        views = views._replace(sizes=np.concatenate(sizes))
+    return views
+
+
+def join_ids(parts: Sequence[Sequence[str]]) -> CodedIds:
     names: list[str] = []
     codes = [np.zeros(0, np.int64)]
-    for video_ids in (CodedIds.of(part.video_ids) for part in parts):
-        codes.append(video_ids.codes + np.int64(len(names)))
-        names += video_ids.names
-    return Views(CodedIds.of_repeating(names, np.concatenate(codes)), times_ms, counts)
+    for ids in map(CodedIds.of, parts):
+        codes.append(ids.codes + np.int64(len(names)))
+        names += ids.names
+    return CodedIds.of_repeating(names, np.concatenate(codes))
 
 
 class Rejection(NamedTuple):

@@ -50,7 +50,7 @@ def command(
 
 
 def _records(heard: Iterable[Heard], output_format: str) -> Iterable[dict[str, Any]]:
-    for video_id, at_ms, message in heard:
+    for video_id, at_ms, message, *_ in heard:
         if message is None:
             yield {"video_id": video_id, "at": at_ms and format_time(at_ms), "views": 0, "plan": 0}
         elif output_format == "jsonl":

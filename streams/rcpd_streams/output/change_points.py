@@ -11,12 +11,14 @@ SCHEMA = 1
 
 
 def to_message(change: VideoChange) -> dict[str, Any]:
-    video_id, interval_ms, point = change
+    video_id, interval_ms, point, site, is_local = change
     detected_ms = (point.detected_index + 1) * interval_ms
+    named = f"{interval_ms}/{detected_ms}/{video_id}".encode() + (b"\xff" + site.encode() if site else b"")
     return {
         "schema": SCHEMA,
-        "id": xxh3_128_hexdigest(f"{interval_ms}/{detected_ms}/{video_id}".encode()),
+        "id": xxh3_128_hexdigest(named),
         "video_id": video_id,
+        **({"site": site, "local": is_local} if site else {}),
         "direction": point.direction,
         "detected_at": format_time(detected_ms),
         "changed_at": format_time(point.changed_index * interval_ms),

@@ -23,61 +23,101 @@ def demand_topic_for(change_topic: str) -> str:
     return f"{change_topic}-demand"
 
 
-class Step(msgspec.Struct):
+def sites_topic_for(demand_topic: str) -> str:
+    """A topic of its own, so that a consumer that knows nothing of sites never takes one's demand for the video's."""
+    return f"{demand_topic}-sites"
+
+
+def totals_topic_for(demand_topic: str) -> str:
+    return f"{demand_topic}-totals"
+
+
+class Step(msgspec.Struct, omit_defaults=True):
     start: _Time = msgspec.field(name="from")
     plan: _Views
+    plan_bytes: _Views | None = None
 
 
-class DemandMessage(msgspec.Struct):
+class DemandMessage(msgspec.Struct, kw_only=True, omit_defaults=True):
     schema: Literal[1]
-    video_id: str
+    video_id: str = ""  # a total has none
+    site: str = ""
+    partition: int | None = None  # whose share of a total this is
     at: _Time
     interval_seconds: Annotated[float, msgspec.Meta(ge=0.001)]
     views: _Views
     plan: _Views
+    bytes: _Views | None = None
+    plan_bytes: _Views | None = None
     ahead: list[Step]
     until: _Time
 
 
 class Heard(NamedTuple):
-    """A message of the demand topic, or a tombstone."""
+    """A message of one of the demand topics, or a tombstone."""
 
-    video_id: str
+    video_id: str  # empty for a total
     at_ms: int | None  # None for a tombstone that someone else wrote
     message: DemandMessage | None
+    site: str = ""
+    partition: int | None = None
 
 
 _DECODER = msgspec.json.Decoder(DemandMessage)
+_SCOPE = "scope"  # the header of a tombstone whose key is more than a video's ID
 
 
-def to_message(demand: Demand) -> dict[str, Any]:
-    video_id, interval_ms, at, views, ((_, plan), *ahead), until = demand
+def to_message(demand: Demand, partition: int = 0) -> dict[str, Any]:
+    interval_ms, (first, *later) = demand.interval_ms, demand.plans
+    in_bytes = [{"plan_bytes": plan} for plan in demand.byte_plans] or [{}] * len(demand.plans)
     return {
         "schema": SCHEMA,
-        "video_id": video_id,
-        "at": _spell(at * interval_ms),
+        **_subject(demand, partition),
+        "at": _spell(demand.at_ms),
         "interval_seconds": interval_ms / 1000 if interval_ms % 1000 else interval_ms // 1000,
-        "views": views,
-        "plan": plan,
-        "ahead": [{"from": _spell(start * interval_ms), "plan": later} for start, later in ahead],
-        "until": _spell(until * interval_ms),
+        "views": demand.views,
+        "plan": first[1],
+        **({} if demand.bytes is None else {"bytes": demand.bytes, **in_bytes[0]}),
+        "ahead": [
+            {"from": _spell(start * interval_ms), "plan": plan, **more}
+            for (start, plan), more in zip(later, in_bytes[1:], strict=True)
+        ],
+        "until": _spell(demand.until * interval_ms),
     }
 
 
-def to_record(demand: Demand) -> tuple[bytes, bytes | None, list[tuple[str, bytes]]]:
-    """The key, the value and the headers."""
+def _subject(demand: Demand, partition: int) -> dict[str, Any]:
+    what = {"video_id": demand.video_id} if demand.video_id else {"partition": partition}
+    return what | {"site": demand.site} if demand.site else what
+
+
+def to_record(demand: Demand, partition: int = 0) -> tuple[bytes, bytes | None, list[tuple[str, bytes]]]:
+    """The key, the value and the headers. The key of a site's demand or of a total is a JSON object."""
+    is_plain = bool(demand.video_id) and not demand.site
+    key = demand.video_id.encode() if is_plain else msgspec.json.encode(_subject(demand, partition))
     if demand.plans:
-        return demand.video_id.encode(), msgspec.json.encode(to_message(demand)), []
-    return demand.video_id.encode(), None, [("at", _spell(demand.at * demand.interval_ms).encode())]
+        return key, msgspec.json.encode(to_message(demand, partition)), []
+    scope = [] if is_plain else [(_SCOPE, b"site" if demand.video_id else b"total")]
+    return key, None, [("at", _spell(demand.at_ms).encode()), *scope]
+
+
+class _Subject(msgspec.Struct):
+    video_id: str = ""
+    site: str = ""
+    partition: int | None = None
 
 
 def from_record(key: bytes | None, value: bytes | None, headers: Iterable[tuple[str, Any]]) -> Heard:
     """Raises ValueError for a record that is something else."""
     if value is None:
-        at = dict(headers).get("at")
-        return Heard((key or b"").decode(), parse_time(at.decode()) if at else None, None)
+        named, key = dict(headers), key or b""
+        subject = msgspec.json.decode(key, type=_Subject) if _SCOPE in named else _Subject(key.decode())
+        at_ms = parse_time(at.decode()) if (at := named.get("at")) else None
+        return Heard(subject.video_id, at_ms, None, subject.site, subject.partition)
     message = _DECODER.decode(value)
-    return Heard(message.video_id, epoch_ms(message.at), message)
+    if not message.video_id and message.partition is None:
+        raise ValueError("it names no video")
+    return Heard(message.video_id, epoch_ms(message.at), message, message.site, message.partition)
 
 
 def read_demand(record: Message) -> Heard | None:

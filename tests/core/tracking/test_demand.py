@@ -12,6 +12,10 @@ from tests.support.state import reloaded
 FIRST, INTERVAL_MS, DAY = 1_900_800, 900_000, 96
 
 
+def at(demand):
+    return demand.at_ms // demand.interval_ms
+
+
 def tracker_for(preset=None, **more):
     return new_tracker(Settings(INTERVAL_MS, preset or Adaptive(), **{"demand_floor": 3} | more))
 
@@ -32,7 +36,7 @@ def planned(news, length):
     """What a reader of the topic plans for in each interval."""
     plans = np.zeros(length)
     for demand in news:
-        for start, plan in demand.plans or [(demand.at, 0)]:
+        for start, plan in demand.plans or [(at(demand), 0)]:
             plans[start - FIRST :] = plan
     return plans
 
@@ -40,10 +44,10 @@ def planned(news, length):
 @pytest.mark.parametrize("preset", [Adaptive(), Paper()])
 def test_a_video_that_was_popular_from_the_start_has_demand_at_once_and_it_is_renewed_in_time(preset):
     news = demand_of([1000] * 200, preset=preset)
-    assert (news[0].at, news[0].views) == (FIRST + 1, 1000)
+    assert (at(news[0]), news[0].views) == (FIRST + 1, 1000)
     assert all(1000 <= each.plans[0][1] <= 1050 for each in news)
     assert len(news) == 6
-    assert all(later.at < earlier.until for earlier, later in pairwise(news))
+    assert all(at(later) < earlier.until for earlier, later in pairwise(news))
 
 
 def test_the_margin_follows_the_noise_and_noise_sends_few_messages():
@@ -66,24 +70,24 @@ def test_a_known_cycle_is_told_hours_ahead():
     rates = 5000 * np.exp(0.8 * np.sin(2 * np.pi * np.arange(9 * DAY) / DAY))
     news = demand_of(np.random.default_rng(3).poisson(rates[: 8 * DAY]).tolist())
     last = news[-1]
-    ahead = slice(last.at - FIRST, last.until - FIRST)
+    ahead = slice(at(last) - FIRST, last.until - FIRST)
     assert ahead.stop - ahead.start > 11 * 4
     assert planned([last], len(rates))[ahead] == pytest.approx(1.05 * rates[ahead], rel=0.15)
-    assert sum(each.at > FIRST + 4 * DAY for each in news) < 4 * DAY / 10
+    assert sum(at(each) > FIRST + 4 * DAY for each in news) < 4 * DAY / 10
 
 
 def test_videos_below_the_floor_are_left_out_and_one_that_falls_gets_one_tombstone():
     rng = np.random.default_rng(4)
     news = feed(tracker_for(), {"tail": rng.poisson(0.7, 500).tolist(), "stops": [900] * 50 + [1] * 450})
     assert {each.video_id for each in news} == {"stops"}
-    assert [(each.at - FIRST, each.plans) for each in news if each.at > FIRST + 50] == [(51, [])]
+    assert [(at(each) - FIRST, each.plans) for each in news if at(each) > FIRST + 50] == [(51, [])]
 
 
 def test_a_video_that_is_forgotten_first_gets_its_tombstone_and_leaves_nothing_to_its_slot():
     tracker = tracker_for(forget_after_ms=10 * INTERVAL_MS, demand_floor=1)
     noisy = [4, 14] * 40
     news = feed(tracker, {"a": noisy, "clock": [0.01] * 120, "b": [0] * 100 + [50] * 20})
-    assert [each.at - FIRST for each in news if not each.plans] == [90]
+    assert [at(each) - FIRST for each in news if not each.plans] == [90]
     assert next(each for each in news if each.video_id == "b").views == 50
 
 

@@ -52,7 +52,7 @@ def publish(pipeline, video, plans, interval_ms=1000):
     """`plans` has the views an interval, by the number of intervals from now."""
     now, producer = now_ms() // interval_ms, Producer(pipeline.cluster.config())
     steps = [(now + at, plan) for at, plan in plans.items()]
-    key, value, headers = to_record(Demand(video, interval_ms, now, 0, steps, now + 10_000))
+    key, value, headers = to_record(Demand(video, interval_ms, now * interval_ms, 0, steps, now + 10_000))
     producer.produce(pipeline.demand_topic, value, key, headers=headers)
     assert producer.flush(60) == 0
 

@@ -12,7 +12,7 @@ RULE = Rule(1, 100, capacity=1, headroom=1)
 def heard(minute, plans, video="a"):
     """`plans` has the caches that are needed, by the minute from which they are."""
     steps = [(START + at, 60 * caches) for at, caches in plans.items()]
-    return from_record(*to_record(Demand(video, MINUTE, START + minute, 0, steps, START + minute + 720)))
+    return from_record(*to_record(Demand(video, MINUTE, (START + minute) * MINUTE, 0, steps, START + minute + 720)))
 
 
 def actions(*messages, hold_down=10, rule=RULE, until=700):
