@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from urllib.parse import unquote
 
+from rcpd.tracking.views import MAX_SITE_BYTES
+
 VIDEO_ID, TIMESTAMP, VIEWS = "video_id", "timestamp", "views"
 EPOCH, SPREADSHEET = "epoch", "spreadsheet"  # the time formats that are no patterns
 EMPTY_IN_LOGS = "-"
@@ -56,10 +58,15 @@ class Dialect:
     separator: str | None = None
     running_totals: bool = False
     sample_rate: float = 1.0
+    site_field: str | None = None
+    site_pattern: re.Pattern[str] | None = None
+    bytes_field: str | None = None
+    view_conditions: tuple[Condition, ...] = ()  # a record that fails one still has its bytes
+    line_format: str | None = None  # as in nginx's or Apache's configuration
 
     def named_fields(self) -> list[str]:
-        given = [self.id_field, *self.time_fields(), self.count_field, *self.metrics]
-        return [*filter(None, given), *(condition.field for condition in self.conditions)]
+        given = [self.id_field, *self.time_fields(), self.count_field, *self.metrics, self.site_field, self.bytes_field]
+        return [*filter(None, given), *(condition.field for condition in self.conditions + self.view_conditions)]
 
     def time_fields(self) -> list[str]:
         """One, or a date's and a time of day's."""
@@ -75,6 +82,17 @@ class Dialect:
         if not (match := self.id_pattern.search(text)) or not (found := match[match.lastindex or 0]):
             return None
         return decoded_id(found)
+
+    def site_in(self, text: str) -> str:
+        """Empty for no site."""
+        site = text.strip()
+        if self.site_pattern is not None:
+            site = (match[match.lastindex or 0] or "") if (match := self.site_pattern.search(site)) else ""
+        site = clean_id(site)
+        try:
+            return "" if site == EMPTY_IN_LOGS or len(site.encode()) > MAX_SITE_BYTES else site
+        except UnicodeEncodeError:
+            return ""
 
 
 def decoded_id(found: str) -> str:

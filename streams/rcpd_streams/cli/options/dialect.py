@@ -82,6 +82,18 @@ _OPTIONS = [
         help="Count only records with FIELD=A,B or FIELD~REGEX, or != or !~. Repeatable.",
     ),
     click.option(
+        "--view-where",
+        "view_conditions",
+        type=_Parsed("condition", Condition.parse),
+        multiple=True,
+        help="As --where, but the other records still count for their bytes. Repeatable.",
+    ),
+    click.option("--site-field", metavar="NAME", help="Holds the edge location. Each video is followed at each."),
+    click.option(
+        "--site-pattern", type=_Parsed("regex", re.compile), help="Its group takes the site out of that field."
+    ),
+    click.option("--bytes-field", metavar="NAME", help="Holds the bytes that were sent, to give demand in bytes too."),
+    click.option(
         "--time-format",
         type=_Parsed("pattern", _time_format),
         help="A strptime pattern such as %d/%m/%Y, or `epoch`, or for files `spreadsheet`.",
@@ -89,6 +101,7 @@ _OPTIONS = [
     click.option("--time-zone", type=_Parsed("zone", _time_zone), default="UTC", help="For times that name none."),
     click.option("--columns", type=_Parsed("a,b,c", _columns), help="The fields of delimited lines with no header."),
     click.option("--separator", type=_Parsed("char", _separator), help="Between those fields.  [default: as found]"),
+    click.option("--line-format", metavar="FORMAT", help="The log_format of nginx, or the LogFormat of Apache."),
     click.option("--running-totals", is_flag=True, help="Counts are readings of each video's total so far."),
     click.option(
         "--sample-rate", type=_Parsed("share", _sample_rate), default="100%", help="The share of views that is logged."
@@ -106,6 +119,10 @@ def dialect_options(function: Callable[..., Any]) -> Callable[..., Any]:
         unknown = [name for name in dialect.named_fields() if name.partition(".cmcd.")[0] not in dialect.columns]
         if dialect.columns and unknown:
             raise click.UsageError(f"--columns does not name the field {unknown[0]}")
+        if dialect.site_pattern and not dialect.site_field:
+            raise click.UsageError("--site-pattern needs --site-field, which names the field that it searches")
+        if dialect.line_format and dialect.columns:
+            raise click.UsageError("give either --line-format or --columns, since both name a line's fields")
         return function(dialect=dialect, **rest)
 
     return with_options(with_dialect, _OPTIONS)
