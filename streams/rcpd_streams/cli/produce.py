@@ -32,7 +32,8 @@ def command(
     """Send the views in FILE to Kafka, in time order and keyed by video.
 
     FILE is as for `rcpd detect`. All of it is read and checked before the first view is sent. The messages are plain
-    views, so workers need none of the options that the file needs.
+    views, so workers need none of the options that the file needs. Sites and bytes are sent as the fields site and
+    bytes, which workers read with --site-field site and --bytes-field bytes.
     """
     if not 1 <= delivery_timeout < 2**31:
         raise click.UsageError("--delivery-timeout must be from 1ms to 24d")

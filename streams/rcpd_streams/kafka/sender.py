@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import orjson
@@ -43,8 +44,15 @@ class ViewSender:
         # As text, because a small number of milliseconds would pass for seconds.
         moments, places = np.unique(views.times_ms, return_inverse=True)
         times = np.datetime_as_string(moments.astype("datetime64[ms]"), timezone="UTC").astype(object)[places]
-        for row in zip(views.video_ids, times.tolist(), *map(spelled_counts, views.counts.T), strict=True):
-            self._queue(row[0], orjson.dumps(dict(zip(self._fields, row, strict=True))), partition)
+        values = [views.video_ids, times.tolist(), *map(spelled_counts, views.counts.T)]
+        columns: dict[str, Any] = dict(zip(self._fields, values, strict=True))
+        sites = None if views.sites is None else list(views.sites)
+        sizes = None if views.sizes is None else views.sizes.astype(np.int64).tolist()
+        for name, column in (("site", sites), ("bytes", sizes)):
+            if column is not None and columns.setdefault(name, column) != column:
+                raise UserError(f"--metric {name} and --{name}-field would both be sent as the field {name}")
+        for row in zip(*columns.values(), strict=True):
+            self._queue(row[0], orjson.dumps(dict(zip(columns, row, strict=True))), partition)
         self._poll(0)
 
     def flush(self) -> None:

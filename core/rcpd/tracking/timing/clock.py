@@ -32,7 +32,7 @@ class Clock:
         self._voter_ids = [""] * VOTERS
         self._doubts: list[Doubt] = []
         self._batch_wait_ms, self._batch_seen_ms = 0, NEVER
-        self._tick_ms = NEVER  # the time of the last message, if that had no views
+        self._tick_ms = NEVER  # the time of the last message, if that had no views and no bytes
         self._idle_since_ms = self._idle_from_ms = self._confirmed_ms = self._viewed_ms = self._leap_since_ms = NEVER
         self._apply_given_grace()
 
@@ -53,8 +53,8 @@ class Clock:
     def time_ms(self) -> int:
         return max(self.reached_ms, int(self._state["idle_time"]))
 
-    def follow(self, views: Views, now_ms: int) -> NDArray[np.int64]:
-        """Move on with the views, and return the first open interval after each."""
+    def follow(self, views: Views, now_ms: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Move on with the views, and return the first open interval and the clock's time after each."""
         from rcpd.tracking.timing.votes import follow  # numba takes a second to import
 
         size, latest_ms = len(views.times_ms), now_ms + self._settings.max_ahead_ms
@@ -65,18 +65,19 @@ class Clock:
         stamps = np.zeros(size, np.int64) if views.sent_ms is None else views.sent_ms
         doubts = _room_for_doubts(size)
         self._voters["place"] = -1
-        first_open: NDArray[np.int64] = follow(
+        first_open, reached_ms = follow(
             self._array, self._voters, self._spans, keys, views.times_ms, stamps, now_ms, latest_ms, in_touch, doubts
         )
         for seat, place in enumerate(self._voters["place"].tolist()):
             if place >= 0:
                 self._voter_ids[seat] = views.video_ids[place]
         self._keep(doubts)
-        is_tick = not views.counts[-1].any() and views.times_ms[-1] <= latest_ms
+        has_bytes = views.sizes is not None and views.sizes[-1] > 0
+        is_tick = not (views.counts[-1].any() or has_bytes) and views.times_ms[-1] <= latest_ms
         self._tick_ms, self._viewed_ms = min(int(views.times_ms[-1]), now_ms) if is_tick else NEVER, now_ms
         if self._state["leap_to"] == NEVER:
             self._leap_since_ms = NEVER
-        return first_open
+        return first_open, reached_ms
 
     def idle(self, confirmed_ms: int, past_views: bool) -> None:
         """Take word that all that had been sent by this wall-clock time has been read.

@@ -1,6 +1,7 @@
 """Turns away the views that are late by a partition's clock, or ahead of the wall clock."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,11 @@ class Admission(NamedTuple):
     accepted: NDArray[np.bool_]
     first_open: NDArray[np.int64]  # the earliest interval that is still open after each view
     rejections: list[Rejection]
+    reached_ms: NDArray[np.int64] | None = None  # the clock's time after each view
+
+    def __iter__(self) -> Iterator[Any]:
+        """For the callers that unpack the first three fields."""
+        return iter(self[:3])
 
 
 class Gate:
@@ -39,7 +45,7 @@ class Gate:
             end = min(int(views.times_ms[~future].max()), now_ms) // interval_ms + 1
             self._doubts.append(Doubt(self._lost_from, end, self._lost_from, SEAM))
             self._lost_from = None
-        first_open = self.clock.follow(views, now_ms)
+        first_open, reached_ms = self.clock.follow(views, now_ms)
         rejected = future | (views.times_ms // interval_ms < first_open)
         rejections = []
         for index in np.flatnonzero(rejected).tolist():
@@ -50,7 +56,7 @@ class Gate:
             else:
                 edge = format_time(int(first_open[index]) * interval_ms)
                 rejections.append(Rejection(index, "late", f"{when} is late: intervals before {edge} are closed"))
-        return Admission(~rejected, first_open, rejections)
+        return Admission(~rejected, first_open, rejections, reached_ms)
 
     def note_loss(self) -> None:
         """Messages are missing from among the next views, or from before them."""

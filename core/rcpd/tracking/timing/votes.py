@@ -183,7 +183,7 @@ _COLUMN, _TABLE = numba.types.Array(numba.int64, 1, "A", readonly=True), numba.i
 
 
 @numba.njit(
-    numba.int64[::1](*_STATE, _COLUMN, _COLUMN, _COLUMN, numba.int64, numba.int64, numba.boolean, _TABLE),
+    _TABLE(*_STATE, _COLUMN, _COLUMN, _COLUMN, numba.int64, numba.int64, numba.boolean, _TABLE),
     cache=True,
     nogil=True,
     error_model="numpy",
@@ -200,9 +200,9 @@ def follow(
     in_touch: bool,
     doubts: Table,
 ) -> Table:
-    """Returns the first open interval after each view. Those after `latest` are passed over."""
+    """Returns two rows: the first open interval and the time after each view. Those after `latest` are passed over."""
     clock, spans = state[0], all_spans[0]
-    first_open, ballots = np.empty(len(times), np.int64), np.empty((3, VOTERS), np.int64)
+    after, ballots = np.empty((2, len(times)), np.int64), np.empty((3, VOTERS), np.int64)
     # A worker that is behind can't tell when a view came, but a partition that was live is taken to have stayed so.
     known_delay = NOT_LIVE if in_touch else clock.delay
     for place, time in enumerate(times):
@@ -223,11 +223,11 @@ def follow(
                     _follow_majority(clock, voters, spans, ballots, doubts)
                     _close(clock, spans, doubts)
             _note_arrival(clock, spans, time)
-        first_open[place] = clock.closed_before
+        after[0, place], after[1, place] = clock.closed_before, max(clock.time, clock.idle_time)
     size, _, vintage, age = _count_votes(voters, spans, ballots)
     if size:
         clock.delay = age if vintage == FRESH else NOT_LIVE
-    return first_open
+    return after
 
 
 @numba.njit(numba.void(*_STATE, numba.boolean, _TABLE), cache=True, nogil=True, error_model="numpy")
