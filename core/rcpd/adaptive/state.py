@@ -15,6 +15,8 @@ TRAINING_LENGTH = 10
 CLUMP = 15.0
 # No change by less than this many views an interval is reported.
 LEAST_VIEWS = 0.5
+# A change by this many times is traffic going on or off.
+SWITCH_RATIO = 20.0
 MOST_AGE = 2**16 - 1
 
 # The intervals since the evidence for a change one way was last zero.

@@ -7,52 +7,41 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.adaptive.kernels.compiled import clamp, compiled
-from rcpd.adaptive.state import Record
+from rcpd.adaptive.state import CLUMP, SWITCH_RATIO, Record
 from rcpd.demand.state import ROW, STEP_RATIO, STEPS
 
 _MOST_COUNT = 1e15
-# Few views scatter more than their share of the level says, as if there were this many more.
-_CLUMP = 10.0
-_SLOW_GAIN = 0.15
-_ERROR_MEMORY = 64
-_FIRST_ERROR = 0.04
-# No single count teaches more than this many mean errors, or a step would pass for noise.
-_MOST_ERRORS = 8.0
-_TREND_GAIN = 0.05
-# A fall to less than a twentieth is traffic going off, after which the average is of no use.
-_STOP_RATIO, _STOP_VIEWS = 20.0, 15.0
-# So it is after two counts that are this many of its mean errors above it.
-_STEP_ERRORS = 5.0
-
-# The margin: a share of the level, and multiples of the mean error and the trend.
-_LEAST_MARGIN = 0.012
-_ERROR_MARGIN = 0.375
-_TREND_MARGIN = 2.2
-# A channel that goes on the air soon fills up as it did before.
+# The average follows about this many intervals. The trend and the errors need more counts than a level does.
+_AVERAGE_MEMORY, _TREND_MEMORY, _ERROR_MEMORY = 7, 20, 64
+# Every mean error counts as larger by this share of the level, so that smooth traffic has a margin and a band too.
+_LEAST_ERROR = 0.02
+# A count this many mean errors off is no noise. It teaches no more than that, and two of them are a step.
+_FAR = 5.0
+# The margin covers half a mean error, and the trend until a cache that is asked for now can serve.
+_ERROR_MARGIN, _TREND_INTERVALS = 0.5, 2
+# A channel that goes on the air fills up as it did before, within this many intervals.
 _WARM_UP = 3
-_USUAL_SHARE = 0.9
-_MOST_GROWTH = 15.0
-
-# The band: a share of the plan, and a multiple of the mean error. A plan that is too high does less harm.
-_RISE_BAND = 0.016
-_RISE_ERRORS = 0.75
-_FALL_BAND = 0.25
-_FALL_ERRORS = 4.3
+# A plan that is too high does less harm than one that is too low, so it stands until it is wrong by this and by _FAR.
+_FALL_BAND = 0.1
 # A message is renewed before its schedule runs out.
 _RENEWAL_STEP = STEPS - 4
 
 
 @compiled
 def _spread(level: float, factor: float) -> float:
-    return math.sqrt(level * (level + _CLUMP / factor))
+    """What errors are shares of. It is the level, but for few views, which scatter more."""
+    return math.sqrt(level * (level + CLUMP / factor))
+
+
+@compiled
+def _in_views(error: float, level: float, factor: float) -> float:
+    return (error + _LEAST_ERROR) * _spread(level, factor)
 
 
 @compiled
 def _learn_errors(row: Record, count: float, factor: float) -> None:
-    if not row.errors:
-        row.error = row.last_error = row.slow_error = _FIRST_ERROR
     row.errors = min(row.errors + 1, _ERROR_MEMORY)
-    gain, spread, most = 1 / (row.errors + 1), _spread(row.level, factor), _MOST_ERRORS * (row.error + 0.02)
+    gain, spread, most = 1 / row.errors, _spread(row.level, factor), _FAR * (row.error + _LEAST_ERROR)
     row.last_error += gain * (min(abs(count - row.last) / spread, most) - row.last_error)
     row.slow_error += gain * (min(abs(count - row.slow) / spread, most) - row.slow_error)
     row.error += gain * (min(abs(count - row.level) / spread, most) - row.error)
@@ -61,7 +50,7 @@ def _learn_errors(row: Record, count: float, factor: float) -> None:
 @compiled
 def _share_of_last(row: Record) -> float:
     """Each forecast counts by the inverse square of its error: the last count on smooth traffic, else the average."""
-    return float(1 / (1 + ((row.last_error + 0.01) / (row.slow_error + 0.01)) ** 2))
+    return float(1 / (1 + ((row.last_error + _LEAST_ERROR / 2) / (row.slow_error + _LEAST_ERROR / 2)) ** 2))
 
 
 @compiled
@@ -69,14 +58,14 @@ def _follow(row: Record, floor: float, views: float, factor: float) -> None:
     count, before = views / factor, row.level
     if row.age:
         _learn_errors(row, count, factor)
-        leaps = before * factor > _STOP_RATIO * views + _STOP_VIEWS
-        steps_up = min(count, row.last) > row.slow + _STEP_ERRORS * (row.slow_error + 0.02) * _spread(row.slow, factor)
+        leaps = before * factor > SWITCH_RATIO * views + CLUMP
+        steps_up = min(count, row.last) > row.slow + _FAR * _in_views(row.slow_error, row.slow, factor)
     else:
         leaps, steps_up = views >= before * factor + 2 * floor, False
-    row.slow = count if leaps or steps_up else row.slow + _SLOW_GAIN * (count - row.slow)
+    row.slow = count if leaps or steps_up else row.slow + (count - row.slow) / _AVERAGE_MEMORY
     row.last = count
     row.level = row.slow + (_share_of_last(row) * (count - row.slow) if row.age else 0.0)
-    row.trend = 0.0 if leaps else row.trend + _TREND_GAIN * (row.level - before - row.trend)
+    row.trend = 0.0 if leaps else row.trend + (row.level - before - row.trend) / _TREND_MEMORY
     # It leaves at half the floor, so that a video near the floor does not come and go.
     if row.level * factor >= (floor / 2 if row.age else floor):
         row.age, row.top = min(row.age + 1, 255), max(row.top, row.level)
@@ -91,11 +80,11 @@ def _follow(row: Record, floor: float, views: float, factor: float) -> None:
 def _plan(row: Record, factor: float) -> float:
     if not row.age:
         return 0.0
-    noise = _ERROR_MARGIN * row.error * _spread(row.level, factor)
-    plan = row.level * (1 + _LEAST_MARGIN) + noise + _TREND_MARGIN * row.trend * _share_of_last(row)
+    margin = _ERROR_MARGIN * _in_views(row.error, row.level, factor)
+    plan = row.level + max(margin + _TREND_INTERVALS * row.trend * _share_of_last(row), 0.0)
     if row.age <= _WARM_UP:
-        plan = max(plan, min(_USUAL_SHARE * row.usual_top, _MOST_GROWTH * row.level))
-    return float(max(plan, row.level) * factor)
+        plan = max(plan, min(row.usual_top, SWITCH_RATIO * row.level))
+    return float(plan * factor)
 
 
 @compiled
@@ -105,9 +94,8 @@ def _is_wrong(row: Record, plan: float, factor: float, step: int) -> bool:
     if step >= _RENEWAL_STEP:
         return True
     said = row.sent.plan * STEP_RATIO ** float(row.sent.powers[step])
-    error = row.error * _spread(row.level, factor) * factor
-    too_low = plan > said * (1 + _RISE_BAND) + _RISE_ERRORS * error
-    return bool(too_low or plan < said / (1 + _FALL_BAND) - min(_FALL_ERRORS * error, said / 2))
+    error = _in_views(row.error, row.level, factor) * factor
+    return bool(plan > said + error or plan < said * (1 - _FALL_BAND) - min(_FAR * error, said / 2))
 
 
 @numba.njit(
