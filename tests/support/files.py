@@ -1,9 +1,11 @@
 """What was read from a file, in a form that is easy to compare."""
 
 import io
+from dataclasses import replace
 from types import SimpleNamespace
 
 from rcpd.rfc3339 import format_time
+from rcpd_streams.input.files.left_out import LeftOutLines
 from rcpd_streams.input.files.reader import Wishes, read_views
 from rcpd_streams.input.files.table import merged
 
@@ -20,5 +22,6 @@ def bad_lines(reading):
 
 def read_bytes(content, dialect, spelling):
     """A reading, with its rows as one `table`."""
-    reading = read_views(io.BufferedReader(io.BytesIO(content)), dialect, spelling, Wishes())
-    return SimpleNamespace(table=merged(reading.tables), **reading._asdict())
+    left_out = LeftOutLines(dialect, Wishes().latest_ms, None)
+    reading = read_views(io.BufferedReader(io.BytesIO(content)), dialect, spelling, Wishes(), left_out)
+    return SimpleNamespace(table=replace(merged(reading.tables), left_out=left_out.table()), **reading._asdict())

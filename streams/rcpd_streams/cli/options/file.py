@@ -3,7 +3,7 @@
 import functools
 import io
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import click
@@ -56,16 +56,22 @@ class Source:
         """The rows as they stand: totals are not yet spread, nor samples scaled."""
         return self._read(END_OF_TIME_MS if allow_future else now_ms() + Settings.max_ahead_ms, None, False)
 
-    def read_for(self, interval_ms: int | None) -> ViewTable:
-        """As `read`, but a long log's rows are summed within this interval, or within any that may be chosen."""
-        return self._read(now_ms() + Settings.max_ahead_ms, interval_ms or DEFAULT_INTERVAL_MS, bool(interval_ms))
+    def read_for(self, interval_ms: int | None, beat_ms: int | None = None) -> ViewTable:
+        """As `read`, but a long log's rows are summed within this interval, or within any that may be chosen.
+
+        With `beat_ms`, they are summed only within those parts of an interval.
+        """
+        sum_over_ms = beat_ms or interval_ms or DEFAULT_INTERVAL_MS
+        return self._read(now_ms() + Settings.max_ahead_ms, sum_over_ms, bool(interval_ms))
 
     def _read(self, latest_ms: int, sum_over_ms: int | None, is_interval_given: bool) -> ViewTable:
         from rcpd_streams.input.files.gathering import read_all
+        from rcpd_streams.input.files.left_out import LeftOutLines
         from rcpd_streams.input.files.reader import Wishes
 
         wishes, said = Wishes(latest_ms, self.shown_bad_rows, sum_over_ms, is_interval_given), set()
-        readings, logs = read_all(self.paths, self.dialect, self.spelling, wishes)
+        left_out = LeftOutLines(self.dialect, latest_ms, sum_over_ms)
+        readings, logs = read_all(self.paths, self.dialect, self.spelling, wishes, left_out)
         for name, reading in readings:
             for line in (
                 *(each for each in reading.notes if each not in said),
@@ -81,7 +87,7 @@ class Source:
             note(f"{self.name}: warning: the counts hardly ever fall; if they are totals so far, add --running-totals")
         if len(readings) > 1 and all(have_counts) and not (table.rows_summed_away or table.has_rounded_times):
             self._warn_of_overlap(table, parts)
-        return table
+        return replace(table, left_out=left_out.table())
 
     def in_intervals(self, table: ViewTable, given_ms: int | None) -> tuple[ViewTable, int]:
         """The table and its interval. Where that is not given, months and polls are moved into their intervals."""

@@ -1,15 +1,17 @@
 """Rows of text to a table of views."""
 
 from concurrent.futures import ThreadPoolExecutor
-from itertools import compress
+from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rcpd.tracking.views import MAX_COUNT, MAX_ID_BYTES, NO_READING, CodedIds
+from rcpd.tracking.views import MAX_BYTES, MAX_COUNT, MAX_ID_BYTES, NO_READING, CodedIds
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.dates import LEAST_LIKELY_MS
-from rcpd_streams.input.dialect import Dialect, clean_id
+from rcpd_streams.input.dialect import EMPTY_IN_LOGS, Dialect, clean_id
 from rcpd_streams.input.files.bad_rows import BadRows
 from rcpd_streams.input.files.cells.counts import parse_counts
 from rcpd_streams.input.files.cells.times import parse_times
@@ -22,6 +24,7 @@ from rcpd_streams.input.names import labels_totals, places_of
 from rcpd_streams.input.times import UNUSABLE
 
 _NO_COUNT = f"is not a number from 0 to {MAX_COUNT:,}"
+_NO_BYTES = pa.array(["", EMPTY_IN_LOGS])
 _PARTS_OF_A_DATE = ("minute", "hour", "day", "week", "month")
 
 
@@ -42,13 +45,18 @@ class Check:
         self._skip_totals(times_ms := parsing_times.result())
         self._reject(unfit.take(videos), rows.video, f"is longer than {MAX_ID_BYTES} bytes")
         self._check_times(times_ms, latest_ms)
-        table = ViewTable(video_ids, videos, times_ms, np.ones((len(videos), 1 + len(rows.metrics))))
+        sites = CodedIds(*distinct(rows.site.cells)) if rows.site else None
+        table = ViewTable(video_ids, videos, times_ms, np.ones((len(videos), 1 + len(rows.metrics))), sites)
         views = rows.views or self._views_by_shape(table)
         for place, column in enumerate(rows.metrics, 1):
             table.counts[:, place] = parse_counts(column.cells, self._spelling.decimal_mark, 0)
             self._reject(table.counts[:, place] == UNUSABLE, column, _NO_COUNT)
         if views:
             table.counts[:, 0] = self._counts(views)
+        if rows.size:
+            table = replace(table, sizes=self._sizes(rows.size))
+        if rows.is_view:
+            table.counts[~rows.is_view.cells.to_numpy()] = 0
         if self._dialect.running_totals:
             problem = "repeats that of an earlier reading of this video"
             self._reject(_repeats(videos, times_ms, self._good), rows.time, problem)
@@ -82,10 +90,18 @@ class Check:
         """A video whose count can't be read has no reading. Left out, it would have no views."""
         counts = parse_counts(column.cells, self._spelling.decimal_mark)
         unknown, was_good = counts == UNUSABLE, self._good.copy()
+        if is_view := self._rows.is_view:
+            unknown &= is_view.cells.to_numpy()
         self._reject(unknown, column, _NO_COUNT)
         if not self._dialect.running_totals:
             self._good = was_good
         return np.where(unknown, NO_READING, counts)
+
+    def _sizes(self, column: Column) -> NDArray[np.float64]:
+        cells = pc.if_else(pc.is_in(column.cells, _NO_BYTES), "0", column.cells)
+        sizes = parse_counts(cells, self._spelling.decimal_mark, most=MAX_BYTES)
+        self._reject(sizes == UNUSABLE, column, f"is not a number from 0 to {MAX_BYTES:,}")
+        return np.rint(sizes)
 
     def _reject(self, faulty: NDArray[np.bool_], column: Column, problem: str) -> None:
         if (faulty := faulty & self._good).any():
@@ -103,14 +119,7 @@ class Check:
 
 
 def _ordered(table: ViewTable, kept: NDArray[np.intp] | slice) -> ViewTable:
-    if isinstance(kept, slice):
-        return table
-    videos = table.videos[kept]
-    used = np.bincount(videos, minlength=len(table.video_ids)) > 0
-    renumbered = used.cumsum(dtype=np.int32) - 1
-    return ViewTable(
-        list(compress(table.video_ids, used)), renumbered[videos], table.times_ms[kept], table.counts[kept]
-    )
+    return table if isinstance(kept, slice) else table.take(kept)
 
 
 def _video_ids(texts: list[str], places: NDArray[np.int32]) -> tuple[list[str], NDArray[np.int32]]:

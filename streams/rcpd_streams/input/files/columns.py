@@ -65,7 +65,8 @@ def columns_of(lines: Sequence[int], rows: Sequence[Sequence[str]], width: int) 
 
 
 def chained(parts: Iterable[pa.ChunkedArray]) -> pa.ChunkedArray:
-    return pa.chunked_array([chunk for part in parts for chunk in part.chunks], pa.string())
+    chunks = [chunk for part in parts for chunk in part.chunks]
+    return pa.chunked_array(chunks, None if chunks else pa.string())
 
 
 def headers_among(rows: Sequence[list[str]], separator: str = "") -> list[Header]:

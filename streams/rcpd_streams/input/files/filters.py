@@ -1,6 +1,7 @@
 """The options that leave rows out, and the account of them over a whole file."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -8,11 +9,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from rcpd_streams.common.terminal import plural
-from rcpd_streams.input.dialect import Dialect
+from rcpd_streams.input.dialect import Condition, Dialect
 from rcpd_streams.input.files.columns import NoRowsError, distinct, mapped
 from rcpd_streams.input.names import CMCD_ID
 
-_WHERE, _CMCD, _PATTERN = "--where", "the lack of a CMCD cid", "--id-pattern"
+_WHERE, _VIEW_WHERE, _CMCD, _PATTERN = "--where", "--view-where", "the lack of a CMCD cid", "--id-pattern"
 _LIKES = 3
 
 
@@ -22,16 +23,15 @@ class Filters:
         self._seen: Counter[str] = Counter()
         self._kept: Counter[str] = Counter()
         # For each condition and the pattern, what it was given, until something passes it.
-        self._unmet: dict[int | str, tuple[str, list[str]] | None] = {}
+        self._unmet: dict[Condition | str, tuple[str, list[str]] | None] = {}
+        self._has_site, self._site_likes = False, ""
 
     def where(self, size: int, tested: list[pa.ChunkedArray]) -> NDArray[np.bool_]:
         """`tested` has a column for each condition."""
-        kept = np.ones(size, np.bool_)
-        for number, (cells, condition) in enumerate(zip(tested, self._dialect.conditions, strict=True)):
-            texts, codes = distinct(cells)
-            kept &= (holds := np.array(list(map(condition.holds, texts)), np.bool_))[codes]
-            self._watch(number, bool(holds.any()), f"--where leaves out every row: {condition.field}", texts)
-        return self._count(_WHERE, kept)
+        return self._test(_WHERE, self._dialect.conditions, size, tested)
+
+    def view_where(self, size: int, tested: list[pa.ChunkedArray]) -> NDArray[np.bool_]:
+        return self._test(_VIEW_WHERE, self._dialect.view_conditions, size, tested)
 
     def video_ids(self, name: str, cells: pa.ChunkedArray) -> tuple[pa.ChunkedArray, NDArray[np.bool_]]:
         """And which rows have one."""
@@ -47,6 +47,13 @@ class Filters:
         kept[kept.copy()] = matched
         return video_ids, kept
 
+    def sites(self, name: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:
+        texts, places = distinct(cells)
+        sites = list(map(self._dialect.site_in, texts))
+        self._has_site |= any(sites)
+        self._site_likes = self._site_likes or f"{name} has the likes of {texts[:_LIKES]!r:.200}"
+        return pa.chunked_array([sites], pa.string()).take(places)
+
     def report(self, notes: list[str]) -> None:
         """Raises NoRowsError if they have left out every row."""
         for problem, likes in filter(None, self._unmet.values()):
@@ -55,14 +62,30 @@ class Filters:
             if seen and not self._kept[option]:
                 raise NoRowsError(f"{option} leaves out all {plural(seen, 'row')}")
             if left_out := seen - self._kept[option]:
-                notes.append(f"{option} leaves out {left_out:,} of {plural(seen, 'row')}")
+                verb = (
+                    "takes only the bytes of" if option == _VIEW_WHERE and self._dialect.bytes_field else "leaves out"
+                )
+                notes.append(f"{option} {verb} {left_out:,} of {plural(seen, 'row')}")
+        if self._site_likes and not self._has_site:
+            options = "--site-field and --site-pattern" if self._dialect.site_pattern else "--site-field"
+            notes.append(f"warning: no row has a site, so check {options}: {self._site_likes}")
+
+    def _test(
+        self, option: str, conditions: Sequence[Condition], size: int, tested: list[pa.ChunkedArray]
+    ) -> NDArray[np.bool_]:
+        kept = np.ones(size, np.bool_)
+        for cells, condition in zip(tested, conditions, strict=True):
+            texts, codes = distinct(cells)
+            kept &= (holds := np.array(list(map(condition.holds, texts)), np.bool_))[codes]
+            self._watch(condition, bool(holds.any()), f"{option} leaves out every row: {condition.field}", texts)
+        return self._count(option, kept)
 
     def _count(self, option: str, kept: NDArray[np.bool_]) -> NDArray[np.bool_]:
         self._seen[option] += len(kept)
         self._kept[option] += int(np.count_nonzero(kept))
         return kept.copy()
 
-    def _watch(self, test: int | str, is_met: bool, problem: str, texts: list[str]) -> None:
+    def _watch(self, test: Condition | str, is_met: bool, problem: str, texts: list[str]) -> None:
         if is_met:
             self._unmet[test] = None
         elif texts:

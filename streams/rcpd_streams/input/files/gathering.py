@@ -6,6 +6,7 @@ from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note
 from rcpd_streams.input.dialect import Dialect
 from rcpd_streams.input.files.columns import NoRowsError
+from rcpd_streams.input.files.left_out import LeftOutLines
 from rcpd_streams.input.files.parts import parts_of
 from rcpd_streams.input.files.reader import Reading, Wishes, read_views
 from rcpd_streams.input.files.spelling import Spelling
@@ -14,7 +15,7 @@ from rcpd_streams.input.files.table import ViewTable
 
 
 def read_all(
-    paths: Sequence[str], dialect: Dialect, spelling: Spelling, wishes: Wishes
+    paths: Sequence[str], dialect: Dialect, spelling: Spelling, wishes: Wishes, left_out: LeftOutLines
 ) -> tuple[list[tuple[str, Reading]], list[ViewTable]]:
     """Each file's reading with its name, and apart from those, the tables of all the logs.
 
@@ -23,7 +24,7 @@ def read_all(
     readings, skipped, packed, logs = [], [], set(), Sums(wishes.sum_over_ms or 1)
     for name, stream, is_packed in parts_of(paths):
         try:
-            readings.append((name, reading := read_views(stream, dialect, spelling, wishes)))
+            readings.append((name, reading := read_views(stream, dialect, spelling, wishes, left_out)))
             while reading.is_log and reading.tables:
                 logs.add(reading.tables.pop(0))
         except UserError as error:

@@ -86,11 +86,10 @@ def place_of(header: Header, name: str) -> int:
 def find_layout(headers: Sequence[Header], dialect: Dialect, kind: str | None) -> Layout:
     finder = _Finder(dialect, insist=kind is not None)
     attempts = {LONG: finder.long, TIME_COLUMNS: finder.time_columns, VIDEO_COLUMNS: finder.video_columns}
-    can_be_wide = not (dialect.count_field or dialect.metrics)
+    can_be_wide = not (dialect.count_field or dialect.metrics or dialect.bytes_field)
     if kind not in (None, LONG) and not can_be_wide:
-        raise UserError(
-            f"every cell of a wide table holds views, so --layout {kind} takes no --count-field or --metric"
-        )
+        options = "--count-field, --metric or --bytes-field"
+        raise UserError(f"every cell of a wide table holds views, so --layout {kind} takes no {options}")
     # A long table's header is known by its names on any line. A wide one's is the first that fits.
     wide = [finder.time_columns, finder.video_columns] * can_be_wide
     for tries in [[attempts[kind]]] if kind else [[finder.long], wide, [finder.long_by_shape]]:
@@ -123,6 +122,7 @@ class _Finder:
         videos = self._video.places(header) or [
             place
             for place in range(1, len(header.names))
+            if header.names[place] != self._dialect.site_field
             if _holds_words(header, place) and not look_like_times(texts := header.sample(place))
             if not self._video.given and not any(" " in text or ":" in text for text in texts)
         ]
@@ -131,12 +131,8 @@ class _Finder:
     def _long(self, header: Header, video: int, time: int) -> Layout:
         counts = [] if (count := self._count.place(header)) is None else [count]
         clock = self._clock(header, time)
-        taken = {
-            video,
-            time,
-            clock,
-            *(place for name in self._dialect.metrics for place in places_of(header.names, name)),
-        }
+        others = (*self._dialect.metrics, self._dialect.site_field, self._dialect.bytes_field)
+        taken = {video, time, clock, *(place for name in others if name for place in places_of(header.names, name))}
         is_open = not counts or header.names[counts[0]] not in header.confirmed_names()
         numbers = [
             place
@@ -176,7 +172,9 @@ class _Finder:
     def video_columns(self, header: Header) -> Layout | None:
         time = (self._time.places(header) or [0])[0]
         clock = self._clock(header, time) if self._time.places(header) else None
-        videos = [place for place, name in enumerate(header.confirmed_names()) if name and place not in (time, clock)]
+        sites = places_of(header.names, self._dialect.site_field) if self._dialect.site_field else []
+        labels = (time, clock, *sites)
+        videos = [place for place, name in enumerate(header.confirmed_names()) if name and place not in labels]
         while videos and _holds_words(header, videos[-1]):  # remarks
             videos.pop()
         if not videos or _DATE.fullmatch(header.names[time]) or not self._has_counts(header, videos):
@@ -189,7 +187,7 @@ class _Finder:
             dated = dated and not any(sounds_like_id(header.names[place]) for place in videos)
             dated = dated and not any(_holds_words(header, place) for place in videos)
             # Otherwise it is more likely a long table whose IDs are missing, or numbers.
-            if not dated or len(set(times)) < len(times) or has_count or self._video.given:
+            if not dated or (len(set(times)) < len(times) and not sites) or has_count or self._video.given:
                 return None
         return Layout(VIDEO_COLUMNS, header, None, self._time.place(header) or 0, videos, clock)
 

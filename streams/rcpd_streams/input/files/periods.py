@@ -1,8 +1,7 @@
 """The interval that a file's times suggest."""
 
-from dataclasses import replace
-
 import numpy as np
+from numpy.typing import NDArray
 
 from rcpd_streams.input.files.table import ViewTable
 
@@ -48,7 +47,7 @@ def on_grid(table: ViewTable, interval_ms: int) -> ViewTable:
     """Each row at the start of an interval, so that a poll that is early or late does not slip into another."""
     turns = np.exp(2j * np.pi * (table.times_ms % interval_ms) / interval_ms)
     phase = (np.angle(turns.mean()) / (2 * np.pi) + _JITTER) % 1 - _JITTER
-    return replace(table, times_ms=np.rint(table.times_ms / interval_ms - phase).astype(np.int64) * interval_ms)
+    return table.moved(lambda times_ms: np.rint(times_ms / interval_ms - phase).astype(np.int64) * interval_ms)
 
 
 def by_month(table: ViewTable) -> ViewTable | None:
@@ -58,6 +57,9 @@ def by_month(table: ViewTable) -> ViewTable | None:
     for shift in (0, 1):
         dates = (days + shift).astype("M8[D]")
         if (dates == dates.astype("M8[M]")).all():
-            months = (table.times_ms + _DAY_MS // 2).astype("M8[ms]").astype("M8[M]").astype(np.int64)
-            return replace(table, times_ms=months * MONTH_MS)
+            return table.moved(_to_months)
     return None
+
+
+def _to_months(times_ms: NDArray[np.int64]) -> NDArray[np.int64]:
+    return (times_ms + _DAY_MS // 2).astype("M8[ms]").astype("M8[M]").astype(np.int64) * MONTH_MS

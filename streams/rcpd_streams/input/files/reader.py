@@ -12,6 +12,7 @@ from rcpd_streams.input.files.check import Check
 from rcpd_streams.input.files.columns import NoRowsError
 from rcpd_streams.input.files.formats.opening import open_sheet
 from rcpd_streams.input.files.layout import find_layout
+from rcpd_streams.input.files.left_out import LeftOutLines
 from rcpd_streams.input.files.rows import Rows, read_rows
 from rcpd_streams.input.files.shape import are_events
 from rcpd_streams.input.files.spelling import LONG, VIDEO_COLUMNS, Spelling
@@ -41,7 +42,9 @@ class Reading(NamedTuple):
     is_log: bool  # its rows may be summed
 
 
-def read_views(stream: io.BufferedReader, dialect: Dialect, spelling: Spelling, wishes: Wishes) -> Reading:
+def read_views(
+    stream: io.BufferedReader, dialect: Dialect, spelling: Spelling, wishes: Wishes, left_out: LeftOutLines
+) -> Reading:
     """Raises UserError where the file is ambiguous or has no usable row."""
     bad, notes = BadRows(wishes.listed_bad_rows), list[str]()
     with open_sheet(stream, dialect, spelling, notes) as sheet:
@@ -52,7 +55,7 @@ def read_views(stream: io.BufferedReader, dialect: Dialect, spelling: Spelling, 
         explain_at = len(notes)
         wishes = wishes if layout.kind == LONG else wishes._replace(sum_over_ms=None)
         tally = _Tally(dialect, spelling, wishes, bad, notes)
-        tally.take(read_rows(sheet, layout, dialect, bad, notes))
+        tally.take(read_rows(sheet, layout, dialect, bad, notes, left_out))
     if not tally.good_rows:
         if bad or tally.has_rows:
             raise UserError(f"no row can be used; {next(bad.first(1), 'all are totals')}")

@@ -16,6 +16,7 @@ from rcpd_streams.input.files.columns import NULL, Columns, Sheet, chained, mapp
 from rcpd_streams.input.files.filters import Filters
 from rcpd_streams.input.files.formats.text import require_decoded
 from rcpd_streams.input.files.layout import Layout, place_of
+from rcpd_streams.input.files.left_out import LeftOutLines
 from rcpd_streams.input.files.spelling import LONG, TIME_COLUMNS
 from rcpd_streams.input.names import labels_totals
 
@@ -36,6 +37,9 @@ class Rows(NamedTuple):
     maybe_views: Sequence[Column] = ()
     absent: frozenset[str] = frozenset()  # these two as in Columns
     has_nulls: bool = False
+    site: Column | None = None  # as `Dialect.site_in` gives them
+    size: Column | None = None
+    is_view: Column | None = None  # booleans, where some rows count only for their bytes
 
     def only(self, kept: NDArray[np.bool_]) -> "Rows":
         if kept.all():
@@ -54,43 +58,83 @@ class Rows(NamedTuple):
         return rows._replace(views=views, maybe_views=())
 
     def _columns(self) -> list[Column]:
-        return [self.video, self.time, *filter(None, [self.views]), *self.metrics, *self.maybe_views]
+        optional = filter(None, [self.views, self.site, self.size, self.is_view])
+        return [self.video, self.time, *optional, *self.metrics, *self.maybe_views]
 
     def _with(self, lines: NDArray[np.int64], cells: Iterator[pa.ChunkedArray]) -> "Rows":
         def new(column: Column) -> Column:
             return Column(column.name, next(cells))
 
-        named = (new(self.video), new(self.time), self.views and new(self.views))
+        video, time = new(self.video), new(self.time)
+        views, *last = (each and new(each) for each in (self.views, self.site, self.size, self.is_view))
         others = (list(map(new, self.metrics)), list(map(new, self.maybe_views)))
-        return Rows(lines, *named, *others, self.absent, self.has_nulls)
+        return Rows(lines, video, time, views, *others, self.absent, self.has_nulls, *last)
 
 
-def read_rows(sheet: Sheet, layout: Layout, dialect: Dialect, bad: BadRows, notes: list[str]) -> Iterator[Rows]:
+def read_rows(
+    sheet: Sheet, layout: Layout, dialect: Dialect, bad: BadRows, notes: list[str], left_out: LeftOutLines
+) -> Iterator[Rows]:
     """A stretch at a time, but a wide table at once."""
-    header, filters = layout.header, Filters(dialect)
+    filters = Filters(dialect)
+    for rows, tested in _unfiltered(sheet, layout, dialect, bad, notes):
+        if rows.site:
+            rows = rows._replace(site=Column(rows.site.name, filters.sites(*rows.site)))
+        passed, kept = _filtered(rows, tested, filters, dialect)
+        if not kept.all():
+            left_out.add(rows.time.cells.filter(~kept), rows.site.cells.filter(~kept) if rows.site else None)
+        yield passed
+    filters.report(notes)
+
+
+def _unfiltered(
+    sheet: Sheet, layout: Layout, dialect: Dialect, bad: BadRows, notes: list[str]
+) -> Iterator[tuple[Rows, list[pa.ChunkedArray]]]:
+    """With a column for each condition, first those of --where."""
+    header = layout.header
     labels = [place for place in (layout.video, layout.time) if place is not None]
     metrics = [place_of(header, name) for name in dialect.metrics]
-    tested = [place_of(header, condition.field) for condition in dialect.conditions]
-    clock = [] if layout.clock is None else [layout.clock]
-    places = list(dict.fromkeys([*labels, *layout.counts, *clock, *metrics, *tested, *layout.maybe_counts]))
+    tested = [place_of(header, condition.field) for condition in (*dialect.conditions, *dialect.view_conditions)]
+    site, size = (place_of(header, name) if name else None for name in (dialect.site_field, dialect.bytes_field))
+    optional = [place for place in (layout.clock, site, size) if place is not None]
+    places = list(dict.fromkeys([*labels, *layout.counts, *optional, *metrics, *tested, *layout.maybe_counts]))
     stretches = (each for each in sheet.read(header, places, bad) if len(each.lines))
     for lines, cells, absent, has_nulls in stretches if layout.kind == LONG else _as_one(list(stretches)):
-        columns = {place: Column(header.names[place], each) for place, each in zip(places, cells, strict=True)}
-        if layout.time is not None and layout.clock is not None:
+        columns: dict[int | None, Column] = {
+            place: Column(header.names[place], each) for place, each in zip(places, cells, strict=True)
+        }
+        tests, sites = [columns[place].cells for place in tested], columns.get(site)
+        if layout.clock is not None:
             columns[layout.time] = _joined(columns[layout.time], columns[layout.clock])
-        kept = filters.where(len(lines), [columns[place].cells for place in tested])
         counts = [columns[place] for place in layout.counts]
         if layout.kind == LONG:
-            video, time = (columns[place] for place in labels)
+            named = columns[layout.video], columns[layout.time], counts[0] if counts else None
             others = [columns[place] for place in metrics], [columns[place] for place in layout.maybe_counts]
-            rows = Rows(lines, video, time, counts[0] if counts else None, *others, absent, has_nulls).only(kept)
-        else:
-            counts = [column for column in counts if column.name not in absent]
-            rows = _lengthen(layout, lines, columns[labels[0]], counts, kept, notes)
-        if len(rows.lines):
-            video_ids, kept = filters.video_ids(rows.video.name, rows.video.cells)
-            yield rows._replace(video=Column(rows.video.name, video_ids)).only(kept)
-    filters.report(notes)
+            yield Rows(lines, *named, *others, absent, has_nulls, sites, columns.get(size)), tests
+            continue
+        counts = [column for column in counts if column.name not in absent]
+        rows, sources = _lengthen(layout, lines, columns[labels[0]], counts, notes)
+        if len(sources):
+            sites = sites and Column(sites.name, sites.cells.take(sources))
+            yield rows._replace(site=sites), [each.take(sources) for each in tests]
+
+
+def _filtered(
+    rows: Rows, tested: list[pa.ChunkedArray], filters: Filters, dialect: Dialect
+) -> tuple[Rows, NDArray[np.bool_]]:
+    """The rows that count, with their IDs, and which of the given ones they are."""
+    kept = filters.where(len(rows.lines), tested[: len(dialect.conditions)])
+    if not kept.any():
+        return rows.only(kept), kept
+    rows = rows.only(kept)
+    video_ids, matched = filters.video_ids(*rows.video)
+    rows = rows._replace(video=Column(rows.video.name, video_ids)).only(matched)
+    kept[kept.copy()] = matched
+    if dialect.view_conditions and kept.any():
+        is_view = filters.view_where(len(rows.lines), [each.filter(kept) for each in tested[len(dialect.conditions) :]])
+        if dialect.bytes_field:
+            return rows._replace(is_view=Column("", pa.chunked_array([is_view]))), kept
+        rows, kept[kept.copy()] = rows.only(is_view), is_view
+    return rows, kept
 
 
 def _as_one(stretches: list[Columns]) -> Iterator[Columns]:
@@ -105,13 +149,10 @@ def _joined(day: Column, clock: Column) -> Column:
 
 
 def _lengthen(
-    layout: Layout,
-    lines: NDArray[np.int64],
-    label: Column,
-    counts: list[Column],
-    kept: NDArray[np.bool_],
-    notes: list[str],
-) -> Rows:
+    layout: Layout, lines: NDArray[np.int64], label: Column, counts: list[Column], notes: list[str]
+) -> tuple[Rows, NDArray[np.intp]]:
+    """A row for each filled cell, and which row of the wide table each is from."""
+    kept = np.ones(len(lines), np.bool_)
     names = [column.name for column in counts]
     require_decoded("".join(names), layout.header.line)
     labels = label.cells.to_pylist()
@@ -129,4 +170,5 @@ def _lengthen(
     column, row = np.divmod(np.flatnonzero(filled), max(len(lines), 1))
     by_row, by_column = label.cells.take(row), pa.chunked_array([names], pa.string()).take(column)
     videos, times = (by_row, by_column) if layout.kind == TIME_COLUMNS else (by_column, by_row)
-    return Rows(lines[row], Column(VIDEO_ID, videos), Column(TIMESTAMP, times), Column(VIEWS, cells.filter(filled)), [])
+    views = Column(VIEWS, cells.filter(filled))
+    return Rows(lines[row], Column(VIDEO_ID, videos), Column(TIMESTAMP, times), views, []), row

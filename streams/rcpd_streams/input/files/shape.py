@@ -21,8 +21,8 @@ def choose_count(table: ViewTable, numbers: Mapping[str, NDArray[np.int32]], not
     """Which column holds the views, if any, in a table with none of a usual name. Equal cells have equal codes."""
     named = [name for name in numbers if sounds_like_count(name)]
     period = period_ms(table)
-    steps = table.steps_ms() if _may_be_summary(table) and len(table) > len(table.video_ids) else np.zeros(1, np.int64)
-    is_regular = steps.all() and (poll_ms(table) or by_month(table) or np.median(steps) == period)
+    steps = table.steps_ms() if _may_be_summary(table) else np.zeros(0, np.int64)
+    is_regular = len(steps) and steps.all() and (poll_ms(table) or by_month(table) or np.median(steps) == period)
     is_summary = is_regular and np.median(steps) >= 0.8 * _MINUTE_MS
     if is_summary:  # a video's length, say, is the same in all its rows
         order = np.argsort(table.videos, kind="stable")
@@ -48,7 +48,8 @@ def are_events(table: ViewTable) -> bool:
 
 def _may_be_summary(table: ViewTable) -> bool:
     """Spares sorting a long log of events."""
-    return len(table) <= len(table.video_ids) * (2 + int(table.times_ms[-1] - table.times_ms[0]) / (0.8 * _MINUTE_MS))
+    series = len(table.video_ids) * (1 if table.sites is None else len(table.sites.names))
+    return len(table) <= series * (2 + int(table.times_ms[-1] - table.times_ms[0]) / (0.8 * _MINUTE_MS))
 
 
 def signs_of_misreading(table: ViewTable, interval_ms: int) -> Iterator[str]:

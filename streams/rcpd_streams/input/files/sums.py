@@ -21,22 +21,24 @@ class Sums:
         self.tables.append(table)
         self._rows += len(table)
         if self._rows > self._limit:
-            self.tables = [_summed(merged(self.tables), self._interval_ms)]
+            self.tables = [summed(merged(self.tables), self._interval_ms)]
             self._rows = len(self.tables[0])
             self._limit = self._rows + max(self._rows // 4, PORTION_ROWS)
 
 
-def _summed(table: ViewTable, interval_ms: int) -> ViewTable:
+def summed(table: ViewTable, interval_ms: int) -> ViewTable:
+    """One row for each interval, video and site."""
     starts_ms = table.times_ms - table.times_ms % interval_ms
     ranks = np.concatenate([[0], np.cumsum(starts_ms[1:] != starts_ms[:-1])])
-    pairs = ranks * len(table.video_ids) + table.videos
-    order = np.argsort(pairs, kind="stable")
-    firsts = np.flatnonzero(np.diff(pairs[order], prepend=-1))
+    keys = table.videos if table.sites is None else np.unique(table.series_keys(), return_inverse=True)[1]
+    groups = ranks * (int(keys.max()) + 1) + keys
+    order = np.argsort(groups, kind="stable")
+    firsts = np.flatnonzero(np.diff(groups[order], prepend=-1))
     return replace(
-        table,
-        videos=table.videos[order[firsts]],
+        table.take(order[firsts]),
         times_ms=starts_ms[order[firsts]],
         counts=np.add.reduceat(table.counts[order], firsts),
+        sizes=None if table.sizes is None else np.add.reduceat(table.sizes[order], firsts),
         rows_summed_away=table.rows_read - len(firsts),
         has_rounded_times=table.has_rounded_times or bool((starts_ms != table.times_ms).any()),
     )

@@ -12,6 +12,8 @@ _STEPS_THAT_TELL = 12
 
 def spread(readings: ViewTable, interval_ms: int) -> ViewTable:
     """One row for each video and each whole interval between its readings, as a worker's detectors get them."""
+    if readings.sites is not None or readings.sizes is not None:
+        raise UserError("--site-field and --bytes-field need counts of views, not --running-totals")
     counters: dict[int, Counter] = {}
     rows: list[tuple[int, int, list[float]]] = []
     columns = (readings.videos.tolist(), readings.times_ms.tolist(), readings.counts.tolist())
@@ -32,5 +34,5 @@ def spread(readings: ViewTable, interval_ms: int) -> ViewTable:
 
 def looks_like_totals(table: ViewTable) -> bool:
     """Judged by the last row's video: its counts nearly always grow."""
-    steps = np.diff(table.counts[table.videos == table.videos[-1], 0])
+    steps = np.diff(table.counts[(keys := table.series_keys()) == keys[-1], 0])
     return len(steps) >= _STEPS_THAT_TELL and bool((steps >= 0).mean() >= 0.9 and (steps > 0).mean() > 0.5)

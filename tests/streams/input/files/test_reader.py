@@ -93,7 +93,7 @@ def test_bad_rows_are_known_by_their_lines(read, monkeypatch, block_characters):
     monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", block_characters)
     good = ["a,2024-01-01,1,"] * 60
     bad = ["a,2024-02-30,1,", "a,2024-01-01,-1,", "a,2024-01-01,1.5x,", "a,2024-01-01,,", ",2024-01-01,1,", "a,1"]
-    bad += ["a,2024-01-01,1,x,y", "a,2024-01-01,1000000000001,", "x" * 1025 + ",2024-01-01,1,", '"a,2024-01-01,1,']
+    bad += ["a,2024-01-01,1,x,y", "a,2024-01-01,1000000000000001,", "x" * 1025 + ",2024-01-01,1,", '"a,2024-01-01,1,']
     reading = read("\n".join(["video_id,timestamp,views,title", *good, 'a,2024-01-01,1,"two\nlines"', "", *bad, *good]))
     assert (len(rows(reading)), bad_lines(reading)) == (121, list(range(65, 75)))
     assert reading.table.video_ids == ["a"]
