@@ -5,12 +5,15 @@ import gc
 import os
 import signal
 import sys
+from functools import partial
 from importlib import import_module
 from typing import NoReturn
 
 import click
 
+from rcpd_streams.cli.options.help import write_options
 from rcpd_streams.cli.options.sources import add_sources
+from rcpd_streams.common.compiling import watch_compiling
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note
 
@@ -37,7 +40,9 @@ class _LazyGroup(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in _SUMMARIES and cmd_name not in self.commands:
-            self.add_command(add_sources(import_module(f"{__name__}.{cmd_name}").command, cmd_name), cmd_name)
+            command = import_module(f"{__name__}.{cmd_name.replace('-', '_')}").command
+            command.format_options = partial(write_options, command)
+            self.add_command(add_sources(command, cmd_name), cmd_name)
         return self.commands.get(cmd_name)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -59,6 +64,7 @@ def main() -> NoReturn:
     gc.set_threshold(50_000, 50, 100)
     atexit.register(gc.freeze)  # spares the last collection
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and no matrix here is large
+    watch_compiling()
     try:
         status = rcpd.main(prog_name="rcpd", standalone_mode=False)
         sys.stdout.flush()

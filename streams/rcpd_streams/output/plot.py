@@ -1,7 +1,6 @@
 """Draws series with their levels and their changes."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -25,37 +24,49 @@ _MOST_POINTS = 4000
 _LONGEST_TITLE = 60
 COUNT_COLOUR, _LEVEL_COLOUR = "#9aa7b4", "#1b2a41"
 _MARKS = {"up": ("^", "#0072b2"), "down": ("v", "#d55e00")}  # told apart by shape too
+_Panel = tuple[str, str]  # a video and a site
 
 
-def save_plot(path: Path, table: ViewTable, interval_ms: int, videos: Sequence[str], changes: Iterable[Record]) -> None:
+def save_plot(path: Path, table: ViewTable, interval_ms: int, videos: Sequence[str], changes: Sequence[Record]) -> None:
+    """A panel for each video, and one for each site at which it has a change. A table of one site has no others."""
     figure = draw(table, interval_ms, videos, changes)
     figure.savefig(path, dpi=110)
-    if len(videos) > MOST_PANELS:
-        note(
-            f"Drew {len(figure.axes)} of {len(videos):,} videos in {path}, largest changes first; --video picks others."
-        )
+    drawn, wanted = len(figure.axes), len(_by_panel(table, videos, changes))
+    noun = "video" if wanted == len(videos) else "panel"
+    if wanted > MOST_PANELS:
+        note(f"Drew {drawn} of {plural(wanted, noun)} in {path}, largest changes first; --video picks others.")
     else:
-        note(f"Drew {plural(len(figure.axes), 'video')} in {path}.")
+        note(f"Drew {plural(drawn, noun)} in {path}.")
 
 
-def draw(table: ViewTable, interval_ms: int, videos: Sequence[str], changes: Iterable[Record]) -> Figure:
-    by_video: dict[str, list[Record]] = defaultdict(list)
+def _by_panel(table: ViewTable, videos: Sequence[str], changes: Sequence[Record]) -> dict[_Panel, list[Record]]:
+    panels: dict[_Panel, list[Record]] = {(video, table.site): [] for video in videos}
     for change in changes:
-        by_video[change["video_id"]].append(change)
-    if len(videos) > MOST_PANELS:
+        panels.setdefault((change["video_id"], change.get("site", table.site)), []).append(change)
+    return panels
+
+
+def draw(table: ViewTable, interval_ms: int, videos: Sequence[str], changes: Sequence[Record]) -> Figure:
+    by_panel = _by_panel(table, videos, changes)
+    if len(by_panel) > MOST_PANELS:
         totals = table.total_views()
-        sizes = {
-            video: max(abs(one["mean_after"] - one["mean_before"]) for one in own) for video, own in by_video.items()
-        }
-        videos = sorted(videos, key=lambda video: (-sizes.get(video, 0), -totals[video]))[:MOST_PANELS]
-    panels = list(table.series(videos, interval_ms))
+
+        def rank(panel: _Panel) -> tuple[float, float]:
+            sizes = (abs(change["mean_after"] - change["mean_before"]) for change in by_panel[panel])
+            return -max(sizes, default=0), -totals.get(panel[0], 0)
+
+        shown = sorted(by_panel, key=rank)[:MOST_PANELS]
+    else:
+        shown = sorted(by_panel, key=lambda panel: (videos.index(panel[0]), panel[1]))
+    tables = {site: table if site == table.site else table.at_site(site) for site in {site for _, site in shown}}
+    panels = [series for video, site in shown for series in tables[site].series([video], interval_ms)]
     if not panels:
         raise UserError("there is nothing to plot: every count is 0")
     columns = 1 if len(panels) <= 6 else 2
     rows = -(-len(panels) // columns)
     figure = Figure(figsize=(13, 1.6 + 2.1 * rows), layout="constrained")
     for place, series in enumerate(panels, 1):
-        _draw_series(figure.add_subplot(rows, columns, place), series, by_video[series.video_id])
+        _draw_series(figure.add_subplot(rows, columns, place), series, by_panel[series.video_id, series.site])
     legend = [
         Line2D([], [], color=COUNT_COLOUR, label="views"),
         Line2D([], [], color=_LEVEL_COLOUR, label="mean between changes"),
@@ -91,15 +102,18 @@ def _draw_series(axes: Axes, series: Series, changes: list[Record]) -> None:
         axes.set_ylim(max(0.7 * views.min(), 0), 2 * views.max())
     else:
         axes.set_ylim(bottom=-0.04 * views.max())
-    finish_panel(axes, series.video_id, plural(len(changes), "change"))
+    finish_panel(axes, series.video_id, plural(len(changes), "change"), series.site)
 
 
-def finish_panel(axes: Axes, video_id: str, remark: str) -> None:
+def finish_panel(axes: Axes, video_id: str, remark: str, site: str = "") -> None:
     locator = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     axes.yaxis.set_major_formatter(EngFormatter(sep=""))
     axes.spines[["top", "right"]].set_visible(False)
-    axes.set_title(_title(video_id), loc="left", fontsize="medium", parse_math=False)
+    title = (
+        f"{_title(video_id, _LONGEST_TITLE // 2)} at {_title(site, _LONGEST_TITLE // 2)}" if site else _title(video_id)
+    )
+    axes.set_title(title, loc="left", fontsize="medium", parse_math=False)
     axes.set_title(remark, loc="right", fontsize="small", color="dimgrey")
 
 
@@ -111,9 +125,9 @@ def extremes(views: NDArray[np.float64]) -> NDArray[np.intp]:
     return np.unique([start + pick(views[start:stop]) for start, stop in edges for pick in (np.argmin, np.argmax)])
 
 
-def _title(video_id: str) -> str:
+def _title(name: str, longest: int = _LONGEST_TITLE) -> str:
     """Characters that the font lacks are spelled out, since a row of boxes would name no video."""
     glyphs = get_font(findfont(FontProperties())).get_charmap()
-    title = "".join(letter if ord(letter) in glyphs else ascii(letter)[1:-1] for letter in printable(video_id))
-    half = _LONGEST_TITLE // 2
-    return title if len(title) <= _LONGEST_TITLE else f"{title[:half]}…{title[-half:]}"
+    title = "".join(letter if ord(letter) in glyphs else ascii(letter)[1:-1] for letter in printable(name))
+    half = longest // 2
+    return title if len(title) <= longest else f"{title[:half]}…{title[-half:]}"

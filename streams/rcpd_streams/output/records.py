@@ -1,4 +1,4 @@
-"""Prints results as a table, JSON Lines or CSV. A video's ID comes from outside, and stays inert in each."""
+"""Prints results as a table, JSON Lines or CSV. IDs and sites come from outside, and stay inert in each."""
 
 import csv
 import io
@@ -14,7 +14,7 @@ _MEASURES = ("mean_before", "mean_after", "relative_change", "interval_seconds",
 REQUIRED_CHANGE_FIELDS = ("schema", "id", "video_id", "direction", "detected_at", "changed_at", *_MEASURES)
 CHANGE_FIELDS = (*REQUIRED_CHANGE_FIELDS, "kind", "views_now")  # a topic may hold messages from before these two
 SEGMENT_FIELDS = ("video_id", "direction", "changed_at", *_MEASURES)
-DEMAND_FIELDS = ("video_id", "at", "interval_seconds", "views", "plan", "highest", "until")
+NETWORK = "(all)"  # in place of a site, for people
 # Fixed widths, with the ID last, let a table grow row by row.
 _COLUMNS = {
     "detected_at": ("DETECTED", "<20"),
@@ -25,13 +25,24 @@ _COLUMNS = {
     "mean_after": ("AFTER", ">11"),
     "relative_change": ("CHANGE", ">8"),
     "at": ("AT", "<20"),
-    "views": ("VIEWS", ">11"),
-    "plan": ("PLAN", ">11"),
-    "highest": ("HIGHEST", ">11"),
+    "since": ("SINCE", "<20"),
+    "until": ("HOLDS UNTIL", "<20"),
+    "views": ("VIEWS", ">13"),
+    "plan": ("PLAN", ">13"),
+    "highest": ("HIGHEST", ">13"),
+    "bandwidth": ("BANDWIDTH", ">11"),
+    "plan_bandwidth": ("PLAN", ">11"),
+    "local": ("LOCAL", "<5"),
+    "site": ("SITE", "<8"),
     "video_id": ("VIDEO", ""),
 }
 
 Record = Mapping[str, Any]
+
+
+def with_site(fields: Sequence[str]) -> tuple[str, ...]:
+    """It comes last, so that the others keep their places."""
+    return (*fields, "site")
 
 
 class RecordPrinter:
@@ -41,7 +52,7 @@ class RecordPrinter:
         if isinstance(sys.stdout, io.TextIOWrapper):  # programs get UTF-8 in any locale
             sys.stdout.reconfigure(encoding=None if output_format == "table" else "utf-8", errors="backslashreplace")
         if output_format == "table":
-            print("  ".join(format(title, width) for title, width in self._columns.values()), flush=True)
+            print("  ".join(format(title, width) for title, width in self._columns.values()).rstrip(), flush=True)
         elif output_format == "csv":
             print(",".join(fields), flush=True)
 
@@ -55,13 +66,18 @@ class RecordPrinter:
         sys.stdout.flush()
 
     def _table_row(self, record: Record) -> str:
-        return "  ".join(format(table_cell(record, field), width) for field, (_, width) in self._columns.items())
+        cells = (format(table_cell(record, field), width) for field, (_, width) in self._columns.items())
+        return "  ".join(cells).rstrip(" ")
 
 
 def table_cell(record: Record, field: str) -> str:
     value = record.get(field, "")
     if field == "relative_change":
         return "from 0" if value is None else f"{value:+,.0%}"
+    if field == "site" and not value:
+        return NETWORK
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     return table_number(value) if isinstance(value, int | float) else printable(str(value))
 
 
@@ -76,6 +92,6 @@ def _json_line(record: Record) -> str:
 
 def _csv_cell(value: object) -> object:
     if not isinstance(value, str):
-        return value
+        return json.dumps(value) if isinstance(value, bool) else value
     text = printable(value)
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text  # or a spreadsheet would run it

@@ -1,7 +1,8 @@
 """Lets every option come from a variable or a TOML file too. The command line wins, then variables, then the file."""
 
+import os
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,8 @@ from typing import Any
 import click
 
 from rcpd_streams.common.errors import UserError
+
+_AMBIGUOUS = ("topic",)  # to `produce` it is the input, so it is never shared as another option's second name
 
 
 class OwnOption(click.Option):
@@ -26,34 +29,53 @@ def add_sources(command: click.Command, name: str) -> click.Command:
             help="A TOML file of options. Those under a command's [name] apply to that command only.",
         )
     )
-    for key, option in _options(command).items():
-        names = [f"{name}-{key}"] if isinstance(option, OwnOption) else [f"{name}-{key}", key]
-        option.envvar = [f"RCPD_{words}".upper().replace("-", "_") for words in names]
+    for option in _options(command).values():
+        keys = _keys(option)
+        shared = [] if isinstance(option, OwnOption) else keys[:1]
+        option.envvar = list(map(_variable, [*(f"{name}-{key}" for key in keys), *shared]))
     return command
 
 
+def _variable(key: str) -> str:
+    return f"RCPD_{key}".upper().replace("-", "_")
+
+
+def _keys(option: click.Option) -> list[str]:
+    """Its long names, without the leading dashes."""
+    return [flag[2:] for flag in option.opts if flag.startswith("--")]
+
+
 def _options(command: click.Command) -> dict[str, click.Option]:
-    """By long name, without the leading dashes."""
-    return {max(option.opts, key=len)[2:]: option for option in command.params if isinstance(option, click.Option)}
+    return {key: option for option in command.params if isinstance(option, click.Option) for key in _keys(option)}
 
 
 def _load_config(context: click.Context, _: click.Parameter, path: Path | None) -> None:
-    if path is None:
-        return
     try:
-        document = tomllib.loads(path.read_text("utf-8-sig"))
+        document = tomllib.loads(path.read_text("utf-8-sig")) if path else {}
     except ValueError as error:
         raise UserError(f"{path} is not valid TOML: {error}") from None
     shared = _dashed({key: value for key, value in document.items() if not isinstance(value, dict)})
     tables = {name: _dashed(table) for name, table in document.items() if isinstance(table, dict)}
     options = _options(context.command)
-    _check_keys(context.find_root(), path, shared.keys() - options.keys(), tables)
-    shared = {key: value for key, value in shared.items() if not isinstance(options.get(key), OwnOption)}
-    context.default_map = {
-        str(options[key].name): _as_typed(value, options[key], f"{path}: {key}")
-        for key, value in (shared | tables.get(str(context.info_name), {})).items()
-        if key in options
-    }
+    if path:
+        _check_keys(context.find_root(), path, shared.keys() - options.keys(), tables)
+    context.default_map = {}
+    for option in options.values():
+        if found := next(_settings(option, tables.get(str(context.info_name), {}), shared), None):
+            context.default_map[str(option.name)] = _as_typed(found[1], option, f"{path}: {found[0]}")
+
+
+def _settings(option: click.Option, own: dict[str, Any], shared: dict[str, Any]) -> Iterator[tuple[str, object]]:
+    """The keys and values that are meant for it, strongest first. What is shared under a second name comes last."""
+    first, *others = keys = _keys(option)
+    yield from ((key, own[key]) for key in keys if key in own)
+    if isinstance(option, OwnOption):
+        return
+    if first in shared:
+        yield first, shared[first]
+    for key in others:
+        if key not in _AMBIGUOUS and (value := os.environ.get(_variable(key)) or shared.get(key)):
+            yield key, value
 
 
 def _dashed(table: dict[str, Any]) -> dict[str, Any]:
