@@ -25,6 +25,7 @@ _SUMMARIES = {
     "consume": "Print change points as they come.",
     "demand": "Print the views to plan for, for each popular video.",
     "scale": "Add and remove caches as the demand changes.",
+    "route": "Keep a load balancer's map in line with the scaler's routes.",
     "backtest": "Show what the scaler would have done on a file, with no broker.",
     "detect": "Find the change points in a file, with no broker.",
     "segment": "Split a file's whole series into levels, in hindsight.",
