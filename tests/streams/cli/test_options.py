@@ -1,11 +1,13 @@
 import json
 import os
+import re
 import subprocess
 import sys
 
 import click
 import pytest
 
+from rcpd_streams import cli
 from rcpd_streams.cli.options.common import DURATION
 from rcpd_streams.cli.options.dialect import dialect_options
 from rcpd_streams.cli.options.file import file_interval_option
@@ -94,10 +96,63 @@ def test_help_lists_the_commands_without_importing_them():
     assert not [name for name in ("numpy", "faust", "confluent_kafka", "pyarrow") if name in result.stderr]
 
 
+def test_help_starts_with_a_few_options_and_ends_with_the_papers(rcpd):
+    sections = re.split(r"\n\n(?=\S)", rcpd("worker", "--help").out)[1:]
+    flags = [re.findall(r"^  (?:-h, )?(--[\w-]+)", section, re.MULTILINE) for section in sections]
+    assert {"--broker", "--interval", "--data-dir"} <= set(flags[0])
+    assert (len(flags[0]) <= 10, "--alpha" in flags[-1], "paper" in sections[-1].splitlines()[0]) == (True,) * 3
+    options = cli.rcpd.get_command(None, "worker").params
+    assert sorted(flag for each in flags for flag in each) == sorted(["--help", *(each.opts[0] for each in options)])
+
+
+@pytest.mark.parametrize(
+    ("command", "words", "variables", "settings", "topic"),
+    [
+        ("consume", ["--output-topic=a"], {}, "", "a"),
+        ("consume", [], {"RCPD_OUTPUT_TOPIC": "a"}, "", "a"),
+        ("consume", [], {}, 'output-topic = "a"', "a"),
+        ("consume", [], {"RCPD_CONSUME_OUTPUT_TOPIC": "a", "RCPD_TOPIC": "b"}, "", "a"),
+        ("consume", [], {"RCPD_OUTPUT_TOPIC": "b"}, 'topic = "a"', "a"),
+        ("demand", ["--topic=a"], {}, "", "a"),
+        ("demand", [], {}, 'output-topic = "b"\n[demand]\ntopic = "a"', "a"),
+        ("demand", [], {"RCPD_TOPIC": "views"}, 'topic = "views"', "change-points"),
+        ("worker", [], {"RCPD_TOPIC": "views"}, 'topic = "views"', "change-points"),
+        ("produce", ["-"], {"RCPD_OUTPUT_TOPIC": "a"}, 'output-topic = "a"', "views"),
+    ],
+)
+def test_either_name_of_the_topic_reaches_only_the_commands_that_mean_it(
+    tmp_path, monkeypatch, command, words, variables, settings, topic
+):
+    (tmp_path / "rcpd.toml").write_text(settings)
+    for name, value in (variables | {"RCPD_CONFIG": str(tmp_path / "rcpd.toml")}).items():
+        monkeypatch.setenv(name, value)
+    given = cli.rcpd.get_command(None, command).make_context(command, words, click.Context(cli.rcpd)).params
+    assert given.get("topic", given.get("output_topic")) == topic
+
+
+def test_compiling_is_announced_once_and_needs_no_folder_for_its_result(tmp_path):
+    def run(folder):
+        (folder / "kernel.py").write_text("import numba\n@numba.njit(cache=True)\ndef twice(x): return 2 * x")
+        program = (
+            "from rcpd_streams.common.compiling import *; watch_compiling(); from kernel import *; print(twice(2))"
+        )
+        variables = os.environ | {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": os.devnull, "HOME": os.devnull}
+        result = subprocess.run([sys.executable, "-c", program], cwd=folder, env=variables, capture_output=True)
+        assert result.stdout == b"4\n", result.stderr
+        return result.stderr.decode()
+
+    assert run(tmp_path).startswith("Compiling for this machine")
+    assert run(tmp_path) == ""
+    (unwritable := tmp_path / "unwritable").mkdir()
+    (unwritable / "__pycache__").touch()  # a file in the way stops root too
+    assert "NUMBA_CACHE_DIR" in run(unwritable)
+
+
 def test_a_closed_pipe_is_quiet(start, daily_file):
     reading, writing = os.pipe()
     os.close(reading)
     process = start("segment", daily_file(), "--interval", "1d", stdout=writing)
     os.close(writing)
     process.wait(120)
-    assert [line for line in process.err.read_text().splitlines() if not line.startswith("Segmenting")] == []
+    lines = process.err.read_text().splitlines()
+    assert [line for line in lines if not line.startswith(("Segmenting", "Compiling"))] == []

@@ -4,7 +4,7 @@ from fnmatch import fnmatchcase
 
 import click
 
-_MAIN, _MORE, _PAPER = "Main options", "More options", "The paper's method (--preset paper)"
+_ALL, _MAIN, _MORE, _PAPER = "Options", "Main options", "More options", "The paper's method (--preset paper)"
 # In the order of the help. An option goes to the first section that has a pattern for it.
 _SECTIONS = {
     _MAIN: "broker interval app-id input-topic output-topic topic data-dir web-port capacity pool webhook command "
@@ -23,16 +23,14 @@ _FEW = 12  # so many need no sorting into main ones and more
 
 
 def write_options(command: click.Command, context: click.Context, formatter: click.HelpFormatter) -> None:
-    sections: dict[str, list[tuple[str, str]]] = {title: [] for title in _SECTIONS}
-    for option in command.get_params(context):
-        if isinstance(option, click.Option) and (record := option.get_help_record(context)):
-            sections[_section_of(option)].append(record)
-    if len(few := sections[_MAIN] + sections[_MORE]) <= _FEW:
-        sections = {"Options": few} | sections | {_MAIN: [], _MORE: []}
-    for title, records in sections.items():
-        if records:
-            with formatter.section(title):
-                formatter.write_dl(records)
+    records = ((each, each.get_help_record(context)) for each in command.get_params(context))
+    listed = [(_section_of(each), record) for each, record in records if isinstance(each, click.Option) and record]
+    if sum(title in (_MAIN, _MORE) for title, _ in listed) <= _FEW:
+        listed = [(_ALL if title in (_MAIN, _MORE) else title, record) for title, record in listed]
+    for section in (_ALL, *_SECTIONS):
+        if own := [record for title, record in listed if title == section]:
+            with formatter.section(section):
+                formatter.write_dl(own)
 
 
 def _section_of(option: click.Option) -> str:

@@ -1,7 +1,6 @@
 """The options that say how results are shown."""
 
-from collections.abc import Callable, Iterable, Sequence
-from difflib import get_close_matches
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -62,13 +61,3 @@ def chosen_changes(site: str | None, scope: str | None, output_format: str) -> S
         return Selection.of(site, scope, "local" if output_format == "table" else "all")
     except ValueError:
         raise click.UsageError("--scope network leaves every site out, so it can't go with --site") from None
-
-
-def check_site(site: str | None, known: Iterable[str]) -> None:
-    """That --site names one of a file's sites."""
-    if site is None or site in (names := sorted(filter(None, known))):
-        return
-    if not names:
-        raise UserError("--site needs views with sites: name their field with --site-field")
-    closest = get_close_matches(site, names, n=1, cutoff=0)[0]
-    raise UserError(f"the file has no site {site!r}; its sites look like {closest!r}")
