@@ -8,6 +8,8 @@ import pytest
 from benchmarks.harness.traffic import START_MS
 from rcpd import Adaptive
 from rcpd.tracking.settings import Settings
+from rcpd.tracking.timing.clock import Clock
+from rcpd.tracking.timing.state import NEVER
 from rcpd.tracking.tracker import Tracker
 from rcpd.tracking.views import Views
 from tests.support.state import reloaded
@@ -28,6 +30,7 @@ class Message(NamedTuple):
 class Outcome(NamedTuple):
     changes: list
     late: list
+    tracker: Tracker | None = None
 
 
 def traffic(seconds, videos=15, every=2, rise_at=None, start=0, seed=0):
@@ -61,7 +64,7 @@ def live(messages, interval=60, **settings):
         if batch := messages[slice(*arrivals.searchsorted([now - 1, now], "right"))]:
             late += [batch[each.index] for each in tracker.add(as_views(batch), int(ms(now)))]
         tracker.idle(int(ms(now)))
-    return Outcome(tracker.take_changes(), late)
+    return Outcome(tracker.take_changes(), late, tracker)
 
 
 def backlog(messages, interval=60, sizes=(10_000,), restarts=False, **settings):
@@ -139,7 +142,7 @@ def test_a_producer_that_falls_behind_raises_no_down_and_no_up_on_its_return(int
     assert set(marks(outcome)) == set(THE_RISE)
     assert outcome.changes[0].point.detected_index * interval * 1000 < ms(start + 200 + 6 * interval)
     last_loss = max((each.arrives for each in outcome.late), default=0)
-    assert last_loss > stop - 40 if grace_ms else last_loss < start + 40
+    assert last_loss > stop - 40 if grace_ms else last_loss < start + 60
 
 
 def test_a_fall_of_all_videos_that_no_late_view_explains_is_reported():
@@ -189,6 +192,59 @@ def test_the_grace_passes_over_a_few_stragglers_and_shrinks_when_the_lateness_is
 
     assert grace_after(0.0005) == grace_after(0.2, later=1500) == 5
     assert 100 < grace_after(0.2) < 150
+
+
+def resent(messages, at, takes=1, shuffled=False):
+    """The four minutes before `at`, again."""
+    again = [each for each in messages if at - 240 < each.time < at]
+    order = np.random.default_rng(0).permutation(len(again)) if shuffled else range(len(again))
+    return [again[number]._replace(arrives=at + takes * place / len(again)) for place, number in enumerate(order)]
+
+
+def longest_grace(messages, tracker=None):
+    tracker, messages, longest = tracker or new_tracker(60), sorted(messages), 0
+    for start in range(0, len(messages), 50):
+        tracker.add(as_views(messages[start : start + 50]), int(ms(DAY)))
+        longest = max(longest, tracker.gate.clock.grace_ms / 1000)
+    return longest
+
+
+@pytest.mark.parametrize(("takes", "shuffled"), [(0, False), (4, False), (4, True)])
+def test_one_redelivery_teaches_no_grace_but_a_second_does(takes, shuffled):
+    messages = traffic(1500)
+    once = messages + resent(messages, 600, takes, shuffled)
+    assert longest_grace(once) == 5
+    assert longest_grace(once + resent(messages, 1000, takes, shuffled)) > 240
+
+
+def test_nor_does_one_amid_lesser_lateness_or_long_after_another():
+    messages = [each._replace(arrives=each.arrives + 20 * (n % 4 == 0)) for n, each in enumerate(traffic(2400))]
+    assert 20 < longest_grace(messages + resent(messages, 600) + resent(messages, 2100)) == longest_grace(messages) < 30
+
+
+def test_a_shipper_that_is_behind_from_the_start_loses_no_view_of_the_partitions_own_time():
+    messages = [each._replace(arrives=each.arrives + 100 * (n % 4 == 0)) for n, each in enumerate(traffic(900))]
+    assert all(each.time < 120 for each in backlog([each for each in messages if each.arrives > 130]).late)
+
+
+def test_one_stall_teaches_no_wait_for_batches():
+    stalled = [each._replace(arrives=840) if 600 < each.time < 840 else each for each in traffic(1000)]
+    outcome = live([*stalled, Message(1100, "ahead", DAY)], grace_ms=5000)
+    assert outcome.tracker.gate.closed_before * 60_000 == ms(1080)
+
+
+@pytest.mark.parametrize(("behind", "grace"), [(0, range(5, 6)), (200, range(200, 300))])
+def test_a_grace_stored_in_format_3_stays_only_if_it_is_soon_needed(behind, grace):
+    messages = [each._replace(arrives=each.arrives + behind * (n % 4 == 0)) for n, each in enumerate(traffic(1500))]
+    tracker = new_tracker(60)
+    tracker.add(as_views(sorted(each for each in messages if each.arrives < 900)), int(ms(DAY)))
+    saved = tracker.gate.clock.save()
+    state = {name: value for name, value in saved["state"].items() if name not in ("recurring", "seen_at", "most_seen")}
+    state |= {"grace": 277_556, "grace_needed": 277_556, "grace_until": int(ms(1500))}
+    tracker.gate.clock = Clock(tracker.settings, None)
+    tracker.gate.clock.restore({"state": state, "waits": [0, NEVER, NEVER]})
+    assert not tracker.add(as_views(sorted(each for each in messages if 900 <= each.arrives < 1320)), int(ms(DAY)))
+    assert tracker.gate.clock.grace_ms // 1000 in grace
 
 
 def test_a_message_with_no_views_closes_the_last_intervals_but_no_more():

@@ -1,13 +1,15 @@
 """A partition's clock: the event time that its videos have reached, carried on by the wall clock while it is idle."""
 
+from dataclasses import astuple
 from itertools import starmap
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.tracking.settings import LONGEST_GRACE_MS, Settings
-from rcpd.tracking.timing.state import NEVER, NOT_LIVE, VOTER, VOTERS, Doubt, new_clock, spans_for
+from rcpd.tracking.settings import Settings
+from rcpd.tracking.timing.batches import BatchWait
+from rcpd.tracking.timing.state import GRACES, NEVER, NOT_LIVE, PRELOADED, VOTER, VOTERS, Doubt, new_clock, spans_for
 from rcpd.tracking.views import Views, hashes_of
 
 # Word of being caught up comes many times a second. A longer break means a backlog, a freeze or a lost broker.
@@ -18,7 +20,6 @@ _SETTLE_MS = 30_000
 _LEAP_WAIT_MS = 2_000
 # Views that come after such a pause may be a batch, whose oldest show how long the next must be waited for.
 _BATCH_PAUSE_MS = 1_000
-_BATCH_MEMORY_MS = 2 * LONGEST_GRACE_MS
 _NOT_STORED = ("key", "place")
 
 
@@ -31,7 +32,7 @@ class Clock:
         self._voters = np.zeros(VOTERS, VOTER)
         self._voter_ids = [""] * VOTERS
         self._doubts: list[Doubt] = []
-        self._batch_wait_ms, self._batch_seen_ms = 0, NEVER
+        self._batches = BatchWait()
         self._tick_ms = NEVER  # the time of the last message, if that had no views and no bytes
         self._idle_since_ms = self._idle_from_ms = self._confirmed_ms = self._viewed_ms = self._leap_since_ms = NEVER
         self._apply_given_grace()
@@ -60,7 +61,10 @@ class Clock:
         size, latest_ms = len(views.times_ms), now_ms + self._settings.max_ahead_ms
         in_touch = now_ms - self._confirmed_ms <= _LOST_TOUCH_MS
         if in_touch and now_ms - self._viewed_ms >= _BATCH_PAUSE_MS and self._state["delay"] != NOT_LIVE:
-            self._learn_batch(now_ms - views.times_ms[views.times_ms > self.reached_ms], now_ms)
+            ages_ms = now_ms - views.times_ms[views.times_ms > self.reached_ms]
+            self._batches.learn(ages_ms, now_ms, abs(self.reached_ms - int(self._state["first_time"])))
+        elif in_touch:
+            self._batches.lapse(now_ms)
         keys = hashes_of(views.video_ids)
         stamps = np.zeros(size, np.int64) if views.sent_ms is None else views.sent_ms
         doubts = _room_for_doubts(size)
@@ -103,6 +107,10 @@ class Clock:
     def close_before(self, interval: int) -> None:
         self._state["closed_before"] = max(self.closed_before, interval)
 
+    def end_history(self, time_ms: int) -> None:
+        """Stand where views that needed no clock have ended. A pause before the next ones is then a seam."""
+        self._state["time"], self._state["vintage"] = time_ms, PRELOADED
+
     def take_doubts(self) -> list[Doubt]:
         doubts, self._doubts = self._doubts, []
         return doubts
@@ -113,7 +121,8 @@ class Clock:
             "state": {name: self._state[name].tolist() for name in self._array.dtype.names or ()},
             "voters": {name: self._voters[name].tolist() for name in seated},
             "voter_ids": list(self._voter_ids),
-            "waits": [self._batch_wait_ms, self._batch_seen_ms, self._tick_ms],
+            "batches": list(astuple(self._batches)),
+            "tick": self._tick_ms,
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -124,23 +133,27 @@ class Clock:
             self._voters[name] = values
         self._voter_ids = list(saved.get("voter_ids", self._voter_ids))
         self._voters["key"] = list(map(hash, self._voter_ids))
-        self._batch_wait_ms, self._batch_seen_ms, self._tick_ms = saved.get("waits", (0, NEVER, NEVER))
+        if "batches" in saved:
+            self._batches, self._tick_ms = BatchWait(*saved["batches"]), saved["tick"]
+        else:
+            *wait, self._tick_ms = saved.get("waits", (0, NEVER, NEVER))
+            self._batches = BatchWait.on_trial(*wait)
+            self._put_grace_on_trial()
         self._apply_given_grace()
 
     def _apply_given_grace(self) -> None:
         if self._given_grace_ms is not None:
             self._state["grace"] = self._given_grace_ms
 
-    def _learn_batch(self, ages_ms: NDArray[np.int64], now_ms: int) -> None:
-        if len(ages_ms := ages_ms[ages_ms <= LONGEST_GRACE_MS]):
-            wait_ms = int(1.25 * np.quantile(ages_ms, 0.9))
-            if now_ms - self._batch_seen_ms > _BATCH_MEMORY_MS:
-                self._batch_wait_ms = 0
-            if wait_ms >= 0.8 * self._batch_wait_ms:
-                self._batch_wait_ms, self._batch_seen_ms = max(self._batch_wait_ms, wait_ms), now_ms
+    def _put_grace_on_trial(self) -> None:
+        """Up to format 3, one redelivery could teach a grace. It stays only if such lateness soon comes again."""
+        state = self._state
+        state["seen_at"][self.grace_ms >= GRACES] = NEVER
+        state["grace_needed"], state["lateness"] = 0, 0
+        state["grace_until"] = min(state["grace_until"], self.time_ms + self.grace_ms + self._settings.interval_ms)
 
     def _run_on(self, confirmed_ms: int, limit_ms: int) -> None:
-        target_ms = min(confirmed_ms - max(int(self._state["delay"]), self._batch_wait_ms), limit_ms)
+        target_ms = min(confirmed_ms - max(int(self._state["delay"]), self._batches.wait_ms), limit_ms)
         if (idle_ms := confirmed_ms - self._idle_since_ms) < _SETTLE_MS and self._idle_from_ms != NEVER:
             target_ms = min(target_ms, max(self._idle_from_ms + idle_ms, self._newest_ms()))
         self._state["idle_time"] = max(self._state["idle_time"], target_ms)

@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 from rcpd.tracking.settings import LEAST_GRACE_MS, LONGEST_GRACE_MS, Settings
 
 NEVER = -(2**62)
+UNSEEN = 2**62
 NOT_LIVE = -1
 VOTERS = 15
 _MINUTE_MS = 60_000
 
 # How old a view was when it came: by neither witness, by this worker's wall clock, or by its record's own stamp too.
-FRESH, BACKLOG, HISTORY = range(3)
+# The last is for views that never came through the clock, as in a warm start.
+FRESH, BACKLOG, HISTORY, PRELOADED = range(4)
 
 # Why intervals may lack views: those came late; nobody was watching, as between replayed history and live traffic; or
 # the partition had not begun, and only stragglers are from that time.
@@ -49,9 +51,12 @@ CLOCK = _record(
     "leap_to",  # a time far ahead, which the voters have yet to keep to
     "grace",
     *("grace_needed", "grace_until"),  # the most that was needed in this window, and the window's end
+    "most_seen",  # the highest place in GRACES that a sample of this window needed, recurring or not
     *("sampled", "sampled_before"),  # the views in `lateness`, and in the sample before
     *("arrived", "late", "late_from"),  # since the last closing: all views, the late ones, and their first interval
     lateness=len(GRACES),  # views by the least grace that they need
+    recurring=len(GRACES),  # the same, but by no more than had been seen before the view's own time
+    seen_at=len(GRACES),  # when a sample first needed each grace, or UNSEEN if none has lately
 )
 
 
@@ -69,6 +74,7 @@ def new_clock() -> NDArray[Any]:
     for name in ("time", "idle_time", "closed_before", "leap_to", "grace_until"):
         clock[name] = NEVER
     clock["delay"], clock["grace"] = NOT_LIVE, LEAST_GRACE_MS
+    clock["seen_at"][:, 1:] = UNSEEN
     return clock
 
 

@@ -22,6 +22,7 @@ from rcpd.tracking.timing.state import (
     SEAM,
     SPANS,
     START,
+    UNSEEN,
     VOTER,
     VOTERS,
 )
@@ -130,24 +131,53 @@ def _follow_majority(clock: Record, voters: Voters, spans: Record, ballots: Tabl
 
 
 @compiled
-def _grace_for_sample(clock: Record) -> int:
+def _place_needed(clock: Record, sample: Table) -> int:
+    """The place in GRACES of the least one that covers the sample."""
     left_out = max(_LEFT_OUT * max(clock.sampled, clock.sampled_before), _STRAGGLERS)
     place = len(GRACES) - 1
-    while place and clock.lateness[place] <= left_out:
-        left_out -= clock.lateness[place]
+    while place and sample[place] <= left_out:
+        left_out -= sample[place]
         place -= 1
-    return int(GRACES[place])
+    return place
 
 
 @compiled
-def _learn_grace(clock: Record, lateness: int) -> None:
-    """It grows at once, and shrinks when a whole window has needed less."""
+def _learn_grace(clock: Record, spans: Record, time: int) -> None:
+    """It grows with lateness that recurs: that of views from after such lateness was first seen.
+
+    A redelivery holds no such view, however long it takes. A feed that has only just begun is taken as it comes.
+    """
     clock.sampled += 1
+    lateness = clock.time - time
     wanted = lateness + lateness // 8
-    if GRACES[0] < wanted and lateness <= GRACES[-1]:
-        clock.lateness[min(np.searchsorted(GRACES, wanted), len(GRACES) - 1)] += 1
-        if wanted > clock.grace:
-            clock.grace = max(clock.grace, _grace_for_sample(clock))
+    if wanted <= GRACES[0] or lateness > GRACES[-1]:
+        return
+    place = min(np.searchsorted(GRACES, wanted), len(GRACES) - 1)
+    clock.lateness[place] += 1
+    if clock.seen_at[place] == UNSEEN:
+        for each in range(_place_needed(clock, clock.lateness) + 1):
+            clock.seen_at[each] = min(clock.seen_at[each], clock.time)
+    if abs(clock.time - clock.first_time) > max(2 * spans.interval, wanted):
+        while place and clock.seen_at[place] >= time:
+            place -= 1
+    clock.recurring[place] += 1
+    if GRACES[place] > clock.grace:
+        clock.grace = max(clock.grace, GRACES[_place_needed(clock, clock.recurring)])
+
+
+@compiled
+def _review_grace(clock: Record, spans: Record, time: int) -> None:
+    """It shrinks when a whole window has needed less."""
+    clock.grace_needed = max(clock.grace_needed, GRACES[_place_needed(clock, clock.recurring)])
+    clock.most_seen = max(clock.most_seen, _place_needed(clock, clock.lateness))
+    if clock.sampled >= _LEAST_SAMPLE:
+        clock.sampled_before, clock.sampled = clock.sampled, 0
+        clock.lateness[:] = 0
+        clock.recurring[:] = 0
+    if time >= clock.grace_until:
+        clock.grace, clock.grace_needed, clock.grace_until = clock.grace_needed, 0, time + spans.grace_window
+        clock.seen_at[clock.most_seen + 1 :] = UNSEEN
+        clock.most_seen = 0
 
 
 @compiled
@@ -159,14 +189,8 @@ def _close(clock: Record, spans: Record, doubts: Table) -> None:
     if clock.late and clock.late >= _LATE_SHARE * clock.arrived:
         _doubt(doubts, clock.late_from, clock.closed_before + 1, clock.closed_before + 1, LATE)
     clock.closed_before, clock.arrived, clock.late = first_open, 0, 0
-    if spans.given_grace >= 0:
-        return
-    clock.grace_needed = max(clock.grace_needed, _grace_for_sample(clock))
-    if clock.sampled >= _LEAST_SAMPLE:
-        clock.sampled_before, clock.sampled = clock.sampled, 0
-        clock.lateness[:] = 0
-    if time >= clock.grace_until:
-        clock.grace, clock.grace_needed, clock.grace_until = clock.grace_needed, 0, time + spans.grace_window
+    if spans.given_grace < 0:
+        _review_grace(clock, spans, time)
 
 
 @compiled
@@ -211,7 +235,7 @@ def follow(
             # No view is from after it was sent. A stamp from long before the clock is wrong itself.
             moment = min(time, stamp if clock.time != NEVER and stamp >= clock.time - spans.live_within else now)
             if spans.given_grace < 0:
-                _learn_grace(clock, clock.time - time)
+                _learn_grace(clock, spans, time)
             if time >= clock.time - spans.leap:
                 age = max(now - time, 0) if known_delay == NOT_LIVE else max(stamp - time, known_delay)
                 vintage = HISTORY if stamp - time > spans.live_within else BACKLOG if age > spans.live_within else FRESH
