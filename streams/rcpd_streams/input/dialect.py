@@ -11,6 +11,7 @@ from rcpd.tracking.views import MAX_SITE_BYTES
 VIDEO_ID, TIMESTAMP, VIEWS = "video_id", "timestamp", "views"
 EPOCH, SPREADSHEET = "epoch", "spreadsheet"  # the time formats that are no patterns
 EMPTY_IN_LOGS = "-"
+_EXACT_FLOATS = 2**53
 _ZERO_FRACTION = re.compile(r"^(\d+)\.0+$")
 _DATE_PLUS_CLOCK = re.compile(r"([^+]+)\+([^\W\d][^+]*)")  # unlike `Time (UTC+1)`
 _CONDITION = re.compile(r"(.+?)(!?)([=~])(.*)", re.DOTALL)
@@ -100,6 +101,13 @@ def decoded_id(found: str) -> str:
         return unquote(found, errors="strict")
     except UnicodeDecodeError:
         return found
+
+
+def id_text(value: object) -> str | None:
+    """None for a typed value that is no ID. pandas writes 1001 as 1001.0, but a large float has lost its digits."""
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < _EXACT_FLOATS else None
+    return str(value) if isinstance(value, str | int) and not isinstance(value, bool) else None
 
 
 def clean_id(text: str) -> str:

@@ -29,7 +29,7 @@ def counts(minutes):
 
 
 def test_a_filter_that_leaves_everything_out_is_warned_of_once_and_until_a_view_passes(caplog):
-    only_plays, others = {"conditions": (Condition.parse("event=play"),)}, [{}] * 6000
+    only_plays, others = {"conditions": (Condition.parse("event=play"),)}, [{"event": "pause"}] * 6000
     assert warnings_after(others, [{"event": "play"}], others, **only_plays) == ""
     assert "12000 messages in a row were left out" in warnings_after(others, others, others, **only_plays)
     assert len(caplog.messages) == 1
@@ -62,3 +62,19 @@ def test_fields_that_an_app_did_not_begin_with_are_named():
     assert "--id-field 'payload.after.video_id' --time-field 'payload.after.ts'" in warning
     assert "--count-field 'hits'" in warnings_after([{"hits": 7}] * 100)
     assert warnings_after([envelope] * 200) == ""
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"site_field": "pop"}, "'pop' (--site-field)"),
+        ({"bytes_field": "pop"}, "'pop' (--bytes-field)"),
+        ({"conditions": (Condition.parse("pop=1"),)}, "'pop' (--where)"),
+        ({"view_conditions": (Condition.parse("pop!=1"),)}, "'pop' (--view-where)"),
+    ],
+)
+def test_a_field_that_no_message_has_is_named_until_one_has_it(options, named):
+    lacking = [{"video_id": "a", "colo": 1}] * 10
+    warning = warnings_after(lacking, **options)
+    assert (named in warning, "video_id, colo" in warning) == (True, True)
+    assert warnings_after(lacking * 20, [{"video_id": "a", "pop": 1}], **options) == ""

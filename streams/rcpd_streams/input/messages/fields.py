@@ -3,12 +3,23 @@
 import reprlib
 from datetime import tzinfo
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
-from rcpd.tracking.views import COUNT_STEPS, MAX_COUNT, MAX_ID_BYTES, NO_READING
+from rcpd.tracking.views import COUNT_STEPS, MAX_BYTES, MAX_COUNT, MAX_ID_BYTES, NO_READING
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.dates import parse_dates, with_clock
-from rcpd_streams.input.dialect import EPOCH, TIMESTAMP, VIDEO_ID, VIEWS, Dialect, as_text, clean_id
+from rcpd_streams.input.dialect import (
+    EMPTY_IN_LOGS,
+    EPOCH,
+    TIMESTAMP,
+    VIDEO_ID,
+    VIEWS,
+    Condition,
+    Dialect,
+    as_text,
+    clean_id,
+    id_text,
+)
 from rcpd_streams.input.envelopes import is_in_envelope, is_insert
 from rcpd_streams.input.messages.choice import Choice
 from rcpd_streams.input.messages.formats import RejectedError
@@ -16,23 +27,63 @@ from rcpd_streams.input.names import CMCD_ID
 from rcpd_streams.input.records import Fields, look_up
 from rcpd_streams.input.times import END_OF_TIME_MS, UNUSABLE, parse_time, parse_with_pattern
 
-View = tuple[str, int, list[float]]  # the ID, the time in milliseconds, and the counts
+
+class View(NamedTuple):
+    video_id: str
+    time_ms: int
+    counts: list[float]
+    site: str
+    size: float
 
 
-def passes(fields: Fields, dialect: Dialect) -> bool:
-    return all(condition.holds_for(look_up(fields, condition.field)) for condition in dialect.conditions)
+class Passed(NamedTuple):
+    """A line that a filter left out."""
+
+    time_ms: int
+    site: str
 
 
-def read_view(fields: Fields, key: bytes | None, sent_ms: int, dialect: Dialect, choice: Choice) -> View | None:
-    """Of a message that `passes`. None for one that is no view. Raises RejectedError."""
-    if (video_id := _video_id(fields, key, dialect, choice)) is None:
+def passes(fields: Fields, conditions: tuple[Condition, ...]) -> bool:
+    return all(condition.holds_for(look_up(fields, condition.field)) for condition in conditions)
+
+
+def read_view(
+    fields: Fields, key: bytes | None, sent_ms: int, dialect: Dialect, choice: Choice
+) -> View | Passed | None:
+    """Of a message that passes --where. Raises RejectedError."""
+    if not (dialect.id_field or is_insert(fields, choice.id_field or "", dialect)):
         return None
-    metrics = ((look_up(fields, name), name) for name in dialect.metrics)
-    counts = [
-        _views(fields, dialect, choice),
-        *(0 if count is None else read_count(count, name) for count, name in metrics),
-    ]
-    return video_id, _time(fields, sent_ms, dialect, choice), counts
+    is_view = passes(fields, dialect.view_conditions)
+    if not (is_view or dialect.bytes_field) or (video_id := _video_id(fields, key, dialect, choice)) is None:
+        return read_passed(fields, sent_ms, dialect, choice)
+    counts = [0.0] * (1 + len(dialect.metrics))
+    if is_view:
+        metrics = ((look_up(fields, name), name) for name in dialect.metrics)
+        counts = [
+            _views(fields, dialect, choice),
+            *(0 if count is None else read_count(count, name) for count, name in metrics),
+        ]
+    size = read_size(look_up(fields, dialect.bytes_field), dialect.bytes_field) if dialect.bytes_field else 0
+    return View(video_id, _time(fields, sent_ms, dialect, choice), counts, _site(fields, dialect), size)
+
+
+def read_passed(fields: Fields, sent_ms: int, dialect: Dialect, choice: Choice) -> Passed | None:
+    """None if it has no time in the place where the views have theirs. Another clock would say nothing of them."""
+    if choice.time_field and not dialect.time_field and look_up(fields, choice.time_field) is None:
+        return None
+    try:
+        stamp_ms = sent_ms if choice.views_seen else UNUSABLE
+        return Passed(_time(fields, stamp_ms, dialect, choice), _site(fields, dialect))
+    except RejectedError:
+        return None
+
+
+def _site(fields: Fields, dialect: Dialect) -> str:
+    return read_site(look_up(fields, dialect.site_field), dialect) if dialect.site_field else ""
+
+
+def read_site(value: object, dialect: Dialect) -> str:
+    return "" if isinstance(value, dict | list) else dialect.site_in(as_text(value))
 
 
 def _find(fields: Fields, given: str | None, chosen: str | None, usual: str) -> tuple[str, Any]:
@@ -46,8 +97,6 @@ def _find(fields: Fields, given: str | None, chosen: str | None, usual: str) -> 
 
 
 def _video_id(fields: Fields, key: bytes | None, dialect: Dialect, choice: Choice) -> str | None:
-    if not (dialect.id_field or is_insert(fields, choice.id_field or "", dialect)):
-        return None
     name, field = _find(fields, dialect.id_field, choice.id_field, VIDEO_ID)
     if field is None:
         if name.endswith(CMCD_ID):
@@ -58,11 +107,11 @@ def _video_id(fields: Fields, key: bytes | None, dialect: Dialect, choice: Choic
             field = (key or b"").decode()
         except UnicodeDecodeError:
             raise RejectedError("malformed", f"there is no {name}, and the key is not UTF-8") from None
-    if isinstance(field, bool) or not isinstance(field, str | int):
+    if (text := id_text(field)) is None:
         raise RejectedError("malformed", f"{name} is {reprlib.repr(field)}, not text or a whole number")
-    if field != "" and (field := dialect.id_in(str(field))) is None:
+    if text and (text := dialect.id_in(text)) is None:
         return None
-    return checked_id(field if choice.verbatim_ids else clean_id(field), name)
+    return checked_id(text if choice.verbatim_ids else clean_id(text), name)
 
 
 def checked_id(video_id: str, name: str) -> str:
@@ -123,10 +172,18 @@ def _views(fields: Fields, dialect: Dialect, choice: Choice) -> float:
 
 
 def read_count(count: Any, name: str) -> float:
-    if isinstance(count, str) and count.isascii() and count.replace(".", "", 1).isdecimal() and len(count) < 100:
-        count = float(count)
-    if isinstance(count, bool) or not isinstance(count, int | float) or not count >= 0:
-        raise RejectedError("malformed", f"{name} is {reprlib.repr(count)}, not a number from 0 up")
-    if count > MAX_COUNT:
-        raise RejectedError("count-too-large", f"{name} is {reprlib.repr(count)}; the limit is {MAX_COUNT}")
-    return float(round(count * COUNT_STEPS) / COUNT_STEPS)
+    return float(round(_amount(count, name, MAX_COUNT) * COUNT_STEPS) / COUNT_STEPS)
+
+
+def read_size(size: Any, name: str) -> float:
+    return 0.0 if size in (None, "", EMPTY_IN_LOGS) else float(round(_amount(size, name, MAX_BYTES)))
+
+
+def _amount(value: Any, name: str, limit: int) -> float:
+    if isinstance(value, str) and value.isascii() and value.replace(".", "", 1).isdecimal() and len(value) < 100:
+        value = float(value)
+    if isinstance(value, bool) or not isinstance(value, int | float) or not value >= 0:
+        raise RejectedError("malformed", f"{name} is {reprlib.repr(value)}, not a number from 0 up")
+    if value > limit:
+        raise RejectedError("count-too-large", f"{name} is {reprlib.repr(value)}; the limit is {limit}")
+    return value

@@ -2,23 +2,24 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.tracking.views import CodedIds, Rejection, Views
+from rcpd.tracking.views import Rejection, Views
 from rcpd_streams.input.access_logs import W3C_FIELDS
 from rcpd_streams.input.dialect import Dialect
 from rcpd_streams.input.envelopes import is_in_envelope
-from rcpd_streams.input.messages.bulk.reader import BulkReader, Draft
-from rcpd_streams.input.messages.bulk.video_ids import DOUBTFUL, NO_VIEW
+from rcpd_streams.input.messages.bulk.reader import BulkReader
 from rcpd_streams.input.messages.choice import Choice
-from rcpd_streams.input.messages.fields import View, passes, read_view
+from rcpd_streams.input.messages.draft import DOUBTFUL, Draft
+from rcpd_streams.input.messages.fields import Passed, View, passes, read_passed, read_view
 from rcpd_streams.input.messages.formats import RejectedError, parse_delimited, parse_json_or_log_line
 from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, NO_TIMESTAMP, Record, Records
-from rcpd_streams.input.records import Fields, records_in
+from rcpd_streams.input.records import Fields, look_up, records_in
 
 if TYPE_CHECKING:  # only a worker with a registry pays for importing it
     from rcpd_streams.input.messages.framed import FramedParser
@@ -49,21 +50,20 @@ class ViewDecoder:
     def __init__(self, dialect: Dialect, parse: "FramedParser | None" = None, choice: Choice | None = None) -> None:
         """`parse` is for messages that are neither JSON nor lines."""
         self._dialect, self._parse, self.choice = dialect, parse, choice or Choice()
+        self.unseen = set(dialect.named_fields())  # those that no message has had yet
         self._bulk: BulkReader | None = None
 
     def decode(self, records: Records) -> Decoded:
-        draft, rejections = Draft.blank(len(records), 1 + len(self._dialect.metrics)), []
+        draft, rejections = Draft.blank(len(records), self._dialect), []
         for index in self._to_read_alone(records, draft):
             try:
-                if view := self._decode_one(records[index]):
-                    draft.codes[index], draft.times_ms[index], draft.counts[index] = len(draft.names), *view[1:]
-                    draft.names.append(view[0])
+                draft.put(index, self._decode_one(records[index]))
             except RejectedError as error:
                 rejections.append(Rejection(index, *error.args))
             except _BatchError:
-                draft.codes[index:] = NO_VIEW
-                return self._with_batches(_decoded(records, draft, rejections), index)
-        return _decoded(records, draft, rejections)
+                records, draft = self._with_batches(records, index, draft, rejections)
+                break
+        return Decoded(records, *draft.views(records.timestamps), rejections)
 
     def fields_of(self, record: Record) -> Fields | None:
         """For a look at a message that was decoded. None if it has none."""
@@ -81,17 +81,18 @@ class ViewDecoder:
             bulk.read(records, start, draft)
         yield from (start + np.flatnonzero(draft.codes[start:] == DOUBTFUL)).tolist()
 
-    def _with_batches(self, before: Decoded, start: int) -> Decoded:
+    def _with_batches(
+        self, records: Records, start: int, draft: Draft, rejections: list[Rejection]
+    ) -> tuple[Records, Draft]:
         """Read the records from `start` on alone, each batch as its pieces."""
-        records, views, rejections = list(before.records), [], before.rejections
-        pieces, places = records[:start], before.places.tolist()
+        pieces = list(islice(records, start))
+        found: list[View | Passed | None] = []
 
         def take(record: Record, may_be_batch: bool) -> None:
             try:
-                if view := self._decode_one(record, may_be_batch):
-                    views.append((*view, record.timestamp))
-                    places.append(len(pieces))
+                found.append(self._decode_one(record, may_be_batch))
             except RejectedError as error:
+                found.append(None)
                 rejections.append(Rejection(len(pieces), *error.args))
             except _BatchError as batch:
                 for value in batch.values:
@@ -99,39 +100,38 @@ class ViewDecoder:
                 return
             pieces.append(record)
 
-        for record in records[start:]:
-            take(record, may_be_batch=True)
-        video_ids, times_ms, counts, sent_ms = zip(*views, strict=True) if views else [()] * 4
-        old = before.views
-        joined = Views(
-            [*old.video_ids, *video_ids],
-            np.concatenate([old.times_ms, np.array(times_ms, np.int64)]),
-            np.concatenate([old.counts, np.reshape(counts, (-1, old.counts.shape[1]))]),
-            np.concatenate([old.sent_ms, np.array(sent_ms, np.int64)]),
-        )
-        return Decoded(Records.of(pieces), joined, np.array(places, np.int64), rejections)
+        for index in range(start, len(records)):
+            take(records[index], may_be_batch=True)
+        draft = draft.take(np.arange(len(pieces)).clip(max=start))
+        for place, each in enumerate(found, start):
+            draft.put(place, each)
+        return Records.of(pieces), draft
 
     def _bulk_reader(self) -> BulkReader | None:
         dialect, choice = self._dialect, self.choice
         if not choice.is_settled or choice.has_batches or (choice.w3c_columns and not dialect.columns):
             return None
-        self._bulk = self._bulk or BulkReader(dialect, choice, self._parse)
+        self._bulk = self._bulk or BulkReader(dialect, choice, self._parse, self.unseen)
         return self._bulk
 
-    def _decode_one(self, record: Record, may_be_batch: bool = True) -> View | None:
+    def _decode_one(self, record: Record, may_be_batch: bool = True) -> View | Passed | None:
         dialect, choice = self._dialect, self.choice
         if not (value := record.value):
             if is_in_envelope(choice.id_field or ""):  # the tombstone that follows a deleted row
                 return None
             raise RejectedError("malformed", "the value is empty; a view needs at least {}")
         fields = self._open(value) if may_be_batch else self._piece(value)
-        if fields is None or not passes(fields, dialect):
+        if fields is None:
             return None
+        if self.unseen:
+            self.unseen -= {name for name in self.unseen if look_up(fields, name) is not None}
+        if not passes(fields, dialect.conditions):
+            return read_passed(fields, record.timestamp, dialect, choice)
         if choice.is_settled:
             return read_view(fields, record.key, record.timestamp, dialect, choice)
         choice.learn(fields, record.key, dialect)
         view = read_view(fields, record.key, record.timestamp, dialect, choice)
-        choice.views_seen += view is not None
+        choice.views_seen += isinstance(view, View)
         return view
 
     def _open(self, value: bytes) -> Fields | None:
@@ -184,11 +184,3 @@ def _one_record(document: Any, value: bytes) -> Fields | None:
 def _check_size(value: bytes) -> None:
     if len(value) > MAX_MESSAGE_BYTES:
         raise RejectedError("too-large", f"the value has {len(value)} bytes; the limit is {MAX_MESSAGE_BYTES}")
-
-
-def _decoded(records: Records, draft: Draft, rejections: list[Rejection]) -> Decoded:
-    places = np.flatnonzero(draft.codes >= 0)
-    repeat = len(set(draft.names)) < len(draft.names)
-    video_ids = (CodedIds.of_repeating if repeat else CodedIds)(draft.names, draft.codes[places])
-    views = Views(video_ids, draft.times_ms[places], draft.counts[places], records.timestamps[places])
-    return Decoded(records, views, places, rejections)

@@ -4,16 +4,18 @@ import math
 import time
 from contextlib import suppress
 from copy import copy
+from itertools import islice
 
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.views import Views
 from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS, Dialect, as_text
 from rcpd_streams.input.messages.views import Decoded, ViewDecoder
 from rcpd_streams.input.names import sounds_like_count
-from rcpd_streams.input.records import records_in
+from rcpd_streams.input.records import names_in, records_in
 from rcpd_streams.worker.reporting.warnings import Warnings
 
 _FILTERED_THAT_TELL = 10_000
+_MESSAGES_THAT_TELL, _NAMES_SHOWN = 10, 30
 _GAPS_THAT_TELL = 3
 _INTERVALS_IN_A_GAP_OF_TOTALS = 20
 _VIEWS_THAT_TELL, _MOST_VIEWS_WATCHED = 200, 100_000
@@ -29,7 +31,8 @@ class OptionCheck:
     def __init__(self, partition: int, settings: Settings, dialect: Dialect, decoder: ViewDecoder) -> None:
         self.warnings = Warnings(partition, math.inf)
         self._settings, self._dialect, self._decoder = settings, dialect, decoder
-        self._filtered_in_a_row = 0
+        self._filtered_in_a_row = self._readable = 0
+        self._told_unseen: dict[str, None] = {}
         self._watched: tuple[str, int] | None = None  # the first video with a count, and its last time
         self._gaps_ms: list[int] | None = []  # between that one's messages; None once they have proved short
         self._first_ids: set[str] | None = set()  # None once they have proved to repeat
@@ -37,6 +40,7 @@ class OptionCheck:
 
     def check(self, decoded: Decoded, filtered: int) -> None:
         views = decoded.views
+        self._check_named(decoded)
         self._filtered_in_a_row = 0 if views.video_ids else self._filtered_in_a_row + filtered
         if self._filtered_in_a_row >= _FILTERED_THAT_TELL:
             advice = "check --where and --id-pattern"
@@ -48,6 +52,27 @@ class OptionCheck:
             if time.monotonic() >= self._look_at and self._decoder.choice.is_settled:
                 self._look_at = time.monotonic() + _SECONDS_BETWEEN_LOOKS
                 self._check_fields(decoded)
+
+    def _check_named(self, decoded: Decoded) -> None:
+        """A field that must be in every record needs no warning, since its lack gives dead letters."""
+        dialect = self._dialect
+        roles = [
+            *(("--where", each.field) for each in dialect.conditions),
+            *(("--view-where", each.field) for each in dialect.view_conditions),
+            *(("--metric", name) for name in dialect.metrics),
+            *(("--site-field", dialect.site_field), ("--bytes-field", dialect.bytes_field)),
+        ]
+        if not (unseen := dict.fromkeys(f"{name!r} ({role})" for role, name in roles if name in self._decoder.unseen)):
+            return self.warnings.clear("unseen")
+        self._readable += len(decoded.records) - len(decoded.rejections)
+        if self._readable >= _MESSAGES_THAT_TELL and unseen != self._told_unseen:
+            self._told_unseen = unseen
+            samples = (self._decoder.fields_of(record) for record in islice(decoded.records, _MESSAGES_THAT_TELL))
+            names = ", ".join(islice(names_in(next(filter(None, samples), {})), _NAMES_SHOWN))
+            self.warnings.clear("unseen")
+            self.warnings.add(
+                "unseen", f"no message has had the field {' or '.join(unseen)}: check the name; one has {names!r:.400}"
+            )
 
     def _check_gaps(self, views: Views) -> None:
         if self._gaps_ms is None or not (self._watched or (views.counts[:, 0] > 1).any()):

@@ -24,7 +24,10 @@ URLS = ["/v/a/1", "/v/b/1?s=1&t=2", "/v/é/1", "/v/%C3%A9/1", "/v/%ff/1", "/v/%2
 URLS += ["", "-", " ", "7", "/v/a,b/1", '/v/"/1', f"/v/{'b' * 1025}/1"]
 TIMES = ["60", "61.5", "1767225600.0009999", "1767225600123456789", "9223372036854775808", "2026-01-01 00:00"]
 TIMES += ["2026-01-01T00:00:00Z", "2024-02-29T23:59:59.9999-04:30", "2026-01-01 09:00:00", "1.1.2026", "soon", "-", ""]
-STATUSES, COUNTS = ["200", "200", "404", "-", "200.0"], ["1", "7", "0", "2.5", "-", "x", "1000000000001"]
+STATUSES, COUNTS = (
+    ["200", "200", "404", "-", "200.0"],
+    ["1", "7", "0", "2.5", "-", "x", "999999999999999", "1000000000000001"],
+)
 ODD = [None, True, 1, 0, 200, 200.0, 2.5, -1, 1e-7, 2**63, [], {}, [1, {"url": "/v/deep/1", "x": [[], None]}]]
 JUNK = [
     *(bytes([each]) for each in b'"\n\r\t, \xff\xc3#\0\x02{}[]:.e-0\\'),
@@ -132,6 +135,9 @@ CASES = {  # a message, the options, and what was chosen on the first messages
         ),
         CHOSEN,
     ),
+    "JSON, sites": (as_json, Dialect(site_field="video_id", bytes_field="views", view_conditions=STATUS), CHOSEN),
+    "JSON, stamps": (as_json, Dialect(site_field="status", view_conditions=STATUS), Choice()),
+    "registry, sites": (as_avro, Dialect(site_field="cache", bytes_field="views", view_conditions=STATUS), CHOSEN),
     "registry": (as_avro, Dialect("request.url", "at", conditions=STATUS), CHOSEN),
 }
 
@@ -140,7 +146,9 @@ def results(decoder, records):
     pieces, views, places, rejections = decoder.decode(Records.of(records))
     rows = zip(places.tolist(), views.video_ids, views.times_ms.tolist(), views.counts.tolist(), strict=True)
     reasons = [(place, reason) for place, reason, _ in rejections]
-    return {place: (pieces[place].value, *outcome) for place, *outcome in [*rows, *reasons]}
+    found = {place: (pieces[place].value, *outcome) for place, *outcome in [*rows, *reasons]}
+    more = [views.sites, views.sizes, *(views.left_out or ())]
+    return found, [each if each is None else list(each) for each in more]
 
 
 @pytest.mark.parametrize("pattern", [None, *PATTERNS])

@@ -69,7 +69,7 @@ def test_ids_stay_text_and_counts_may_be_spelled_loosely():
         (Record(b'{"views": NaN}'), "malformed", "not JSON"),
         (Record(b'{"views": -1}'), "malformed", "views is -1"),
         (Record(b'{"views": true}'), "malformed", "views is True"),
-        (Record(b'{"views": 1000000000001}'), "count-too-large", "limit"),
+        (Record(b'{"views": 1000000000000001}'), "count-too-large", "limit"),
         (Record(b'{"timestamp": "noon"}'), "malformed", "'noon'"),
         (Record(b'{"timestamp": -5}'), "malformed", "1970"),
         (Record(b'{"timestamp": 1e300}'), "malformed", "1970"),
@@ -114,9 +114,8 @@ records = st.builds(
 def test_any_bytes_give_in_bulk_what_they_give_alone(batch):
     def alone(record):
         try:
-            return ViewDecoder(Dialect(metrics=("shares",)), choice=Choice(views_seen=SETTLED_AFTER))._decode_one(
-                record, may_be_batch=False
-            )
+            decoder = ViewDecoder(Dialect(metrics=("shares",)), choice=Choice(views_seen=SETTLED_AFTER))
+            return decoder._decode_one(record, may_be_batch=False)[:3]
         except RejectedError as error:
             return error.args[0]
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import fastavro
+import numba
 import numpy as np
 
 from rcpd.adaptive.kernels.compiled import compiled
@@ -17,6 +18,7 @@ from rcpd_streams.input.messages.machine_code import (
     FLAGS,
     NUMBERS,
     TABLE,
+    ZERO,
     Bytes,
     Flags,
     Numbers,
@@ -26,6 +28,7 @@ from rcpd_streams.input.messages.machine_code import (
     varint,
 )
 from rcpd_streams.input.messages.spans import Spans
+from rcpd_streams.input.times import MICROSECONDS_BELOW, MILLISECONDS_BELOW, SECONDS_BELOW
 
 # A schema becomes a list of steps, each with two numbers.
 _NUMBER = 0  # a whole number from the first to the second
@@ -48,6 +51,11 @@ _RANGES = {  # within which fastavro can turn a number into a date or a time
         for unit, per_second in (("millis", 10**3), ("micros", 10**6))
     },
 }
+_EPOCH_BOUNDS = {
+    "timestamp-millis": (SECONDS_BELOW, MILLISECONDS_BELOW),
+    "timestamp-micros": (MILLISECONDS_BELOW, MICROSECONDS_BELOW),
+}
+_DIGITS = 19
 _UUID_SHAPE = np.frombuffer(b"00000000-0000-0000-0000-000000000000", np.uint8)
 _MOST_STEPS = 10_000
 
@@ -62,6 +70,7 @@ class _Avro:
         self._array = fastavro.parse_schema({"type": "array", "items": schema})
         self._is_union = is_union
         self._is_text = all(each["type"] in ("string", "null") and "logicalType" not in each for each in branches)
+        self._branches = branches
 
     def values(self, cells: Spans) -> list[Any]:
         """Cells in a row are the items of an array."""
@@ -72,8 +81,13 @@ class _Avro:
         values: Any = fastavro.schemaless_reader(array, self._array)
         return values if set(map(type, values)) <= {str, int} else list(map(as_json, values))
 
-    def digits(self, cells: Spans) -> Spans:
-        return Spans(cells.data, cells.starts, cells.starts)
+    def digits(self, cells: Spans, of_times: bool = False) -> Spans:
+        if self._is_text:
+            return self.texts(cells)
+        digits, starts = np.empty(_DIGITS * len(cells), np.uint8), np.empty(len(cells), np.int64)
+        bounds = np.array([_digit_bounds(each, of_times) for each in self._branches], np.int64)
+        _spell(cells.data, cells.starts, cells.stops, self._is_union, bounds, digits, starts)
+        return Spans(digits, starts, np.arange(1, len(cells) + 1) * _DIGITS)
 
     def texts(self, cells: Spans) -> Spans:
         """After a byte for its branch, if any, and one or two for its length."""
@@ -82,6 +96,13 @@ class _Avro:
         starts = first + 1 + low
         is_text = self._is_text & (starts < cells.stops) & ~(low & high) & ~(branch & self._is_union)
         return Spans(cells.data, starts, cells.stops).only(is_text)
+
+
+def _digit_bounds(schema: dict[str, Any], of_times: bool) -> tuple[int, int]:
+    """The numbers of this type whose digits, as text, would mean the same."""
+    if "logicalType" not in schema:
+        return 0, 2**63 - 1 if schema["type"] in ("int", "long") else 0
+    return _EPOCH_BOUNDS.get(schema["logicalType"], (0, 0)) if of_times and schema["type"] == "long" else (0, 0)
 
 
 class _Program:
@@ -230,3 +251,19 @@ def _find(
         if not sure[row]:
             for step in range(len(items_left)):
                 items_left[step] = 0
+
+
+@kernel(BYTES, NUMBERS, NUMBERS, numba.boolean, TABLE, numba.uint8[::1], NUMBERS)
+def _spell(
+    data: Bytes, starts: Numbers, stops: Numbers, is_union: bool, bounds: Numbers, digits: Bytes, firsts: Numbers
+) -> None:
+    """Each number's digits end at the end of its share of `digits`."""
+    for row in range(len(starts)):
+        branch, at = varint(data, starts[row], stops[row]) if is_union else (0, starts[row])
+        number, at = varint(data, at, stops[row])
+        first = end = (row + 1) * _DIGITS
+        if at != FAILED and 0 <= branch < len(bounds) and bounds[branch, 0] <= number < bounds[branch, 1]:
+            while number or first == end:
+                first -= 1
+                digits[first], number = ZERO + number % 10, number // 10
+        firsts[row] = first

@@ -14,8 +14,8 @@ class Spelling(Protocol):
     def values(self, cells: Spans) -> list[Any]:
         """What a message that is read alone has in these cells, none of which is empty."""
 
-    def digits(self, cells: Spans) -> Spans:
-        """The part of each cell that may be a number or a time in ASCII."""
+    def digits(self, cells: Spans, of_times: bool = False) -> Spans:
+        """The part of each cell that may be a count in ASCII, or else a time."""
 
     def texts(self, cells: Spans) -> Spans:
         """Each cell's text, but for any padding and escapes with a backslash. Nothing where it is no text."""
@@ -37,13 +37,16 @@ class Column(NamedTuple):
             values.insert(int(present.argmin()), None)
         return values, codes
 
+    def has_values(self) -> bool:
+        return bool(self.cells.lengths.any()) and any(value is not None for value in self.distinct()[0])
+
     def each(self, change: Callable[[Any], Any], kind: type) -> Any:
         """An array of what `change` makes of each cell. It is called once for each different one."""
         values, codes = self.distinct()
         return np.array(list(map(change, values)), kind)[codes]
 
-    def digits(self) -> Spans:
-        return self.spelling.digits(self.cells)
+    def digits(self, of_times: bool = False) -> Spans:
+        return self.spelling.digits(self.cells, of_times)
 
     def texts(self) -> Spans:
         return self.spelling.texts(self.cells)
@@ -66,7 +69,7 @@ class Text:
             return [None if text in ("", EMPTY_IN_LOGS) else text for text in texts]
         return texts
 
-    def digits(self, cells: Spans) -> Spans:
+    def digits(self, cells: Spans, of_times: bool = False) -> Spans:
         return cells
 
     def texts(self, cells: Spans) -> Spans:

@@ -48,7 +48,7 @@ class _Json:
         values: list[Any] = msgspec.json.decode(b"[%b]" % cells.joined(b","))
         return values
 
-    def digits(self, cells: Spans) -> Spans:
+    def digits(self, cells: Spans, of_times: bool = False) -> Spans:
         quoted = self._are_quoted(cells)
         return Spans(cells.data, cells.starts + quoted, cells.stops - quoted)
 

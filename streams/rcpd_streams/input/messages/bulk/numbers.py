@@ -23,7 +23,7 @@ from rcpd_streams.input.times import END_OF_TIME_MS, MICROSECONDS_BELOW, MILLISE
 _POINT, _PLUS, _MINUS, _COLON, _T, _Z = b".+-:TZ"
 _LOCAL_SHAPE = np.frombuffer(b"9999-99-99T99:99:99", np.uint8)
 _MONTH_STARTS = np.arange("1970-01", "2200-02", dtype="M8[M]").astype("M8[D]").astype(np.int64)
-_COUNT_DIGITS, _TIME_DIGITS, _FRACTION_DIGITS = 12, 19, 9
+_COUNT_DIGITS, _TIME_DIGITS, _FRACTION_DIGITS = 15, 19, 9
 _EXACT_SECONDS = 2**32  # below which a float holds a time to the microsecond
 
 

@@ -1,14 +1,14 @@
-"""Columns to views: the filter, then the IDs, and then the times and counts of the messages that are left."""
+"""Columns to views: the filter, then the IDs, and then the times, sites, bytes and counts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import UTC
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd_streams.input.dialect import EPOCH, TIMESTAMP, VIDEO_ID, VIEWS, Dialect
+from rcpd_streams.input.dialect import EPOCH, TIMESTAMP, VIDEO_ID, VIEWS, Condition, Dialect
 from rcpd_streams.input.envelopes import is_in_envelope
 from rcpd_streams.input.messages.bulk.columns import Column, Splitter, Verbatim
 from rcpd_streams.input.messages.bulk.combined import combined_splitter
@@ -16,9 +16,10 @@ from rcpd_streams.input.messages.bulk.delimited import delimited_splitter
 from rcpd_streams.input.messages.bulk.json_objects import json_splitter
 from rcpd_streams.input.messages.bulk.numbers import usual_counts, usual_times
 from rcpd_streams.input.messages.bulk.sieve import sift
-from rcpd_streams.input.messages.bulk.video_ids import DOUBTFUL, NO_VIEW, Key, video_ids
+from rcpd_streams.input.messages.bulk.video_ids import Key, video_ids
 from rcpd_streams.input.messages.choice import Choice
-from rcpd_streams.input.messages.fields import read_count, read_time
+from rcpd_streams.input.messages.draft import DOUBTFUL, LEFT_OUT, NOTHING, Draft
+from rcpd_streams.input.messages.fields import read_count, read_site, read_size, read_time
 from rcpd_streams.input.messages.formats import RejectedError
 from rcpd_streams.input.messages.machine_code import Numbers
 from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, Records
@@ -29,30 +30,17 @@ if TYPE_CHECKING:  # only a worker with a registry pays for importing it
     from rcpd_streams.input.messages.framed import FramedParser
 
 
-class Draft(NamedTuple):
-    """The arrays have one element for each record."""
-
-    names: list[str]
-    codes: Numbers  # a view's place in `names`, or NO_VIEW or DOUBTFUL
-    times_ms: Numbers
-    counts: NDArray[np.float64]
-
-    @classmethod
-    def blank(cls, size: int, dimensions: int) -> "Draft":
-        return cls([], np.full(size, DOUBTFUL), np.empty(size, np.int64), np.empty((size, dimensions)))
-
-
 class BulkReader:
     """For a choice that is settled. A message that lacks a named field is left doubtful, to be read alone."""
 
-    def __init__(self, dialect: Dialect, choice: Choice, parser: "FramedParser | None") -> None:
-        self._dialect, self._choice = dialect, choice
+    def __init__(self, dialect: Dialect, choice: Choice, parser: "FramedParser | None", unseen: set[str]) -> None:
+        """It takes the fields that it finds out of `unseen`."""
+        self._dialect, self._choice, self._unseen = dialect, choice, unseen
         self._id = dialect.id_field or choice.id_field or VIDEO_ID
         self._time = dialect.time_field or choice.time_field or TIMESTAMP
         self._views = dialect.count_field or choice.count_field or VIEWS
         self._time_format = dialect.time_format or (None if dialect.time_field else choice.time_format)
-        wanted = [self._id, self._time, self._views, *dialect.metrics, *(each.field for each in dialect.conditions)]
-        self._names = list(dict.fromkeys(wanted))
+        self._names = list(dict.fromkeys([self._id, self._time, self._views, *dialect.named_fields()]))
         self._splitters = list(filter(None, self._splitters_for(parser)))
 
     def read(self, records: Records, start: int, draft: Draft) -> None:
@@ -61,7 +49,9 @@ class BulkReader:
             is_read = np.zeros(len(unread), np.bool_)
             for rows, columns in split(records.values.take(unread)) if len(unread) else ():
                 is_read[rows] = True
-                self._fill(draft, records, unread[rows], dict(zip(self._names, columns, strict=True)))
+                named = dict(zip(self._names, columns, strict=True))
+                self._unseen -= {name for name in self._unseen if named[name].has_values()}
+                self._fill(draft, records, unread[rows], named)
             unread = unread[~is_read]
 
     def _splitters_for(self, parser: "FramedParser | None") -> list[Splitter | None]:
@@ -77,30 +67,37 @@ class BulkReader:
         return [json_splitter(names), combined_splitter(names)]
 
     def _fill(self, draft: Draft, records: Records, places: Numbers, columns: dict[str, Column]) -> None:
-        dialect, rows = self._dialect, np.arange(len(places))
-        draft.codes[places] = NO_VIEW
-        for condition in dialect.conditions:
-            rows = rows[columns[condition.field].take(rows).each(condition.holds_for, np.bool_)]
+        dialect, codes = self._dialect, np.full(len(places), LEFT_OUT)
+        rows = _passing(dialect.conditions, columns, np.arange(len(places)))
+        viewed = _passing(dialect.view_conditions, columns, rows)
+        rows = rows if dialect.bytes_field else viewed
 
-        for column, own in self._id_columns(columns[self._id].take(rows), rows, records.keys.take(places[rows])):
+        for column, own in self._id_columns(columns[self._id].take(rows), rows, records.keys, places):
             if len(own):
-                names, codes = video_ids(column, dialect, self._choice.verbatim_ids)
-                draft.codes[places[own]] = np.where(codes < 0, codes, codes + len(draft.names))
+                names, found = video_ids(column, dialect, self._choice.verbatim_ids)
+                codes[own] = np.where(found < 0, found, found + len(draft.names))
                 draft.names.extend(names)
 
-        rows = rows[draft.codes[places[rows]] >= 0]
-        places = places[rows]
-        draft.times_ms[places] = times_ms = self._times(columns[self._time].take(rows), records.timestamps[places])
-        usable = times_ms >= 0
+        draft.times_ms[places] = self._times(columns[self._time], records.timestamps[places], codes)
+        if draft.site_codes is not None:
+            values, found = columns[dialect.site_field or ""].distinct()
+            draft.site_codes[places] = found + len(draft.site_names)
+            draft.site_names.extend(read_site(value, dialect) for value in values)
+        if draft.sizes is not None:
+            rows = rows[codes[rows] >= 0]
+            draft.sizes[places[rows]] = sizes = _amounts(columns[dialect.bytes_field or ""].take(rows), read_size, 0, 0)
+            draft.counts[places[rows]] = 0
+            codes[rows[sizes < 0]] = DOUBTFUL
+        viewed = viewed[codes[viewed] >= 0]
         for dimension, name in enumerate((self._views, *dialect.metrics)):
-            draft.counts[places, dimension] = counts = self._counts(columns[name].take(rows), bool(dimension))
-            usable &= counts >= 0
-        draft.codes[places[~usable]] = DOUBTFUL
+            draft.counts[places[viewed], dimension] = counts = self._counts(columns[name].take(viewed), bool(dimension))
+            codes[viewed[counts < 0]] = DOUBTFUL
+        draft.codes[places] = codes
 
-    def _id_columns(self, ids: Column, rows: Numbers, keys: Spans) -> Iterator[tuple[Column, Numbers]]:
-        """Each with its rows. A row that is in none is no view."""
+    def _id_columns(self, ids: Column, rows: Numbers, keys: Spans, places: Numbers) -> Iterator[tuple[Column, Numbers]]:
+        """Each with its rows. A row that is in none is left out."""
         if self._id == VIDEO_ID and not self._dialect.id_field and (by_key := ids.cells.lengths == 0).any():
-            yield Column(keys.take(by_key), Key()), rows[by_key]
+            yield Column(keys.take(places[rows[by_key]]), Key()), rows[by_key]
             ids, rows = ids.take(~by_key), rows[~by_key]
         if self._dialect.id_pattern:
             is_plain, plain, is_odd = sift(self._dialect.id_pattern, ids.texts())
@@ -108,16 +105,21 @@ class BulkReader:
             ids, rows = ids.take(is_odd), rows[is_odd]
         yield ids, rows
 
-    def _times(self, column: Column, sent_ms: Numbers) -> Numbers:
+    def _times(self, column: Column, sent_ms: Numbers, codes: Numbers) -> Numbers:
+        """It changes the codes of those that have none."""
         if self._time_format in (None, EPOCH):
-            times_ms = usual_times(column.digits(), self._dialect.time_zone is UTC)
+            times_ms = usual_times(column.digits(of_times=True), self._dialect.time_zone is UTC)
         else:
             times_ms = np.full(len(sent_ms), UNUSABLE)
         is_absent = column.cells.lengths == 0
         if len(others := np.flatnonzero((times_ms == UNUSABLE) & ~is_absent)):
             times_ms[others] = column.take(others).each(self._one_time, np.int64)
-        if self._time == TIMESTAMP and not self._dialect.time_field:
-            return np.where(is_absent & (sent_ms < END_OF_TIME_MS), sent_ms, times_ms)
+        if (lacking := times_ms < 0).any():
+            if self._dialect.time_field or self._choice.time_field:
+                codes[lacking & (codes == LEFT_OUT)] = NOTHING
+            if self._time == TIMESTAMP and not self._dialect.time_field:
+                times_ms = np.where(is_absent & (sent_ms < END_OF_TIME_MS), sent_ms, times_ms)
+            codes[(times_ms < 0) & (codes != NOTHING)] = DOUBTFUL
         return times_ms
 
     def _one_time(self, field: Any) -> int:
@@ -130,16 +132,24 @@ class BulkReader:
         dialect, chosen = self._dialect, self._choice.count_field
         is_needed = dialect.count_field or dialect.running_totals or chosen not in (None, VIEWS)
         absent = 0 if is_metric else UNUSABLE if is_needed else 1
-        null = UNUSABLE if chosen and not is_metric else absent
+        return _amounts(column, read_count, absent, UNUSABLE if chosen and not is_metric else absent)
 
-        def count(field: Any) -> float:
-            with suppress(RejectedError):
-                return null if field is None else read_count(field, "")
-            return UNUSABLE
 
-        counts = np.full(len(column.cells), float(absent))
-        if len(present := np.flatnonzero(column.cells.lengths)):
-            counts[present] = usual_counts(column.take(present).digits())
-            if len(others := present[counts[present] == UNUSABLE]):
-                counts[others] = column.take(others).each(count, np.float64)
-        return counts
+def _passing(conditions: tuple[Condition, ...], columns: dict[str, Column], rows: Numbers) -> Numbers:
+    for condition in conditions:
+        rows = rows[columns[condition.field].take(rows).each(condition.holds_for, np.bool_)]
+    return rows
+
+
+def _amounts(column: Column, read: Callable[[Any, str], float], absent: float, null: float) -> NDArray[np.float64]:
+    def amount(field: Any) -> float:
+        with suppress(RejectedError):
+            return null if field is None else read(field, "")
+        return UNUSABLE
+
+    amounts = np.full(len(column.cells), float(absent))
+    if len(present := np.flatnonzero(column.cells.lengths)):
+        amounts[present] = usual_counts(column.take(present).digits())
+        if len(others := present[amounts[present] == UNUSABLE]):
+            amounts[others] = column.take(others).each(amount, np.float64)
+    return amounts

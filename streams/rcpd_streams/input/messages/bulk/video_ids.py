@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from rcpd.tracking.views import MAX_ID_BYTES
-from rcpd_streams.input.dialect import Dialect, clean_id, decoded_id
+from rcpd_streams.input.dialect import Dialect, clean_id, decoded_id, id_text
 from rcpd_streams.input.messages.bulk.columns import Column, Text
+from rcpd_streams.input.messages.draft import DOUBTFUL, LEFT_OUT
 from rcpd_streams.input.messages.fields import checked_id
 from rcpd_streams.input.messages.formats import RejectedError
 from rcpd_streams.input.messages.machine_code import Flags, Numbers
 from rcpd_streams.input.messages.spans import Spans
-
-NO_VIEW, DOUBTFUL = -1, -2  # in place of a code
 
 
 class Key(Text):
@@ -28,7 +27,7 @@ def video_ids(column: Column, dialect: Dialect, verbatim: bool) -> tuple[list[st
     """Names, which may repeat, and each message's place among them."""
     fields, codes = column.distinct()
     if set(map(type, fields)) != {str}:
-        fields = [str(field) if type(field) in (str, int) else "" for field in fields]
+        fields = [id_text(field) or "" for field in fields]
     found = fields
     if (pattern := dialect.id_pattern) is not None:
         found, places = _matched(pattern, fields)
@@ -37,7 +36,7 @@ def video_ids(column: Column, dialect: Dialect, verbatim: bool) -> tuple[list[st
         return found, codes
     finished = {text: _finished(decoded_id(text) if pattern else text, verbatim) for text in set(found)}
     names = list(map(finished.__getitem__, found))
-    is_doubtful = np.array([not name for name in names] + [True, False])  # the last two are for DOUBTFUL and NO_VIEW
+    is_doubtful = np.array([not name for name in names] + [False, True, False])  # and for the negative codes
     return names, np.where(is_doubtful[codes], DOUBTFUL, codes)
 
 
@@ -45,7 +44,7 @@ def _matched(pattern: re.Pattern[str], fields: list[str]) -> tuple[list[str], Nu
     """The texts that the pattern finds, and each field's place among them."""
     texts = [match and match[match.lastindex or 0] for match in map(pattern.search, fields)]
     names = list(filter(None, texts))
-    places = np.full(len(fields), NO_VIEW)
+    places = np.full(len(fields), LEFT_OUT)
     places[slice(None) if len(names) == len(fields) else _truths(texts)] = np.arange(len(names))
     if "" in fields:
         places[~_truths(fields)] = DOUBTFUL

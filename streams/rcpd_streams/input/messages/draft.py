@@ -1,0 +1,71 @@
+"""What the readers have made of each record of a fetch so far."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rcpd.tracking.views import CodedIds, LeftOut, Views
+from rcpd_streams.input.dialect import Dialect
+from rcpd_streams.input.messages.fields import Passed, View
+from rcpd_streams.input.messages.machine_code import Numbers
+
+NOTHING, DOUBTFUL, LEFT_OUT = -1, -2, -3  # in place of a code
+
+
+@dataclass
+class Draft:
+    """The arrays have one element for each record. Names may repeat."""
+
+    names: list[str]
+    codes: Numbers  # a view's place in `names`
+    times_ms: Numbers
+    counts: NDArray[np.float64]
+    site_names: list[str]
+    site_codes: Numbers | None
+    sizes: NDArray[np.float64] | None
+
+    @classmethod
+    def blank(cls, size: int, dialect: Dialect) -> "Draft":
+        times_ms, counts = np.empty(size, np.int64), np.empty((size, 1 + len(dialect.metrics)))
+        site_codes = np.zeros(size, np.int64) if dialect.site_field else None
+        sizes = np.zeros(size) if dialect.bytes_field else None
+        return cls([], np.full(size, DOUBTFUL), times_ms, counts, [""], site_codes, sizes)
+
+    def put(self, place: int, found: View | Passed | None) -> None:
+        if found is None:
+            self.codes[place] = NOTHING
+            return
+        self.times_ms[place] = found.time_ms
+        if self.site_codes is not None:
+            self.site_codes[place] = len(self.site_names)
+            self.site_names.append(found.site)
+        if isinstance(found, Passed):
+            self.codes[place] = LEFT_OUT
+            return
+        self.codes[place], self.counts[place] = len(self.names), found.counts
+        self.names.append(found.video_id)
+        if self.sizes is not None:
+            self.sizes[place] = found.size
+
+    def take(self, rows: Numbers) -> "Draft":
+        site_codes = None if self.site_codes is None else self.site_codes[rows]
+        sizes = None if self.sizes is None else self.sizes[rows]
+        columns = self.codes[rows], self.times_ms[rows], self.counts[rows]
+        return Draft(self.names, *columns, self.site_names, site_codes, sizes)
+
+    def views(self, sent_ms: Numbers) -> tuple[Views, Numbers]:
+        """And each view's place among the records."""
+        is_view = self.codes >= 0
+        places, others = np.flatnonzero(is_view), np.flatnonzero(self.codes == LEFT_OUT)
+        sites = other_sites = left_out = None
+        if self.site_codes is not None:
+            every = CodedIds.of_repeating(self.site_names, self.site_codes)
+            sites, other_sites = (CodedIds(every.names, every.codes[rows]) for rows in (places, others))
+        if len(others):
+            left_out = LeftOut(is_view.cumsum()[others], self.times_ms[others], np.ones(len(others)), other_sites)
+        repeat = len(set(self.names)) < len(self.names)
+        video_ids = (CodedIds.of_repeating if repeat else CodedIds)(self.names, self.codes[places])
+        sizes = None if self.sizes is None else self.sizes[places]
+        columns = self.times_ms[places], self.counts[places], sent_ms[places]
+        return Views(video_ids, *columns, sites, sizes, left_out), places
