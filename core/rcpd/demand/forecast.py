@@ -137,6 +137,9 @@ def advance(
         plan = _plan(row, factor)
         if _is_wrong(row, plan, factor, (interval + 1) // step_length - row.sent.at // step_length):
             row.sent.at, row.sent.views, row.sent.plan = interval + 1, row.level * factors[place, 1], plan
+            row.sent.error = row.error * _spread(row.level, factors[place, 1]) * factors[place, 1]
+            share = _share_of_last(row)
+            row.sent.drift = row.sent.error * (share + (1 - share) / _AVERAGE_MEMORY)
             renewed[found] = slot
             found += 1
     return renewed[:found].copy()

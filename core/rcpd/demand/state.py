@@ -8,7 +8,16 @@ STEPS = 24
 STEP_RATIO = 1.025
 
 # What was last published. A plan of 0 stands for a tombstone, or for nothing yet.
-SENT = np.dtype([("at", "<i8"), ("views", "<f4"), ("plan", "<f4"), ("powers", "i1", (STEPS,))])
+SENT = np.dtype(
+    [
+        ("at", "<i8"),
+        ("views", "<f4"),
+        ("plan", "<f4"),
+        ("error", "<f4"),  # the mean error of `views`
+        ("drift", "<f4"),  # how far `views` itself moves in an interval, on average
+        ("powers", "i1", (STEPS,)),
+    ]
+)
 
 ROW = np.dtype(
     [

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.adaptive.state import CLUMP, row_type
-from rcpd.demand.state import ROW as DEMAND_ROW
+from rcpd.adaptive.state import CLUMP
 from rcpd.engine import SHIFT
+from rcpd.state.format_3_rows import DEMAND_ROW, detector_row
 from rcpd.state.part import State, Types
 
 _RUN = np.dtype([(name, "<f4") for name in ("evidence", "length", "mean", "level_before")])
@@ -44,7 +44,7 @@ def older_types(types: Types) -> Types:
 def upgrade(state: State) -> State:
     state = dict(state)
     if (old := state.get("detectors")) is not None and "tracks" in old.dtype.names:
-        state["detectors"] = new = np.zeros(len(old), row_type(*old.dtype["tracks"].shape))
+        state["detectors"] = new = np.zeros(len(old), detector_row(*old.dtype["tracks"].shape))
         for start in range(0, len(old), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
             _fill_tracks(new["tracks"][rows], old["tracks"][rows])
