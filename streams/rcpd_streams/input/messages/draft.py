@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from rcpd.tracking.views import CodedIds, LeftOut, Views
 from rcpd_streams.input.dialect import Dialect
+from rcpd_streams.input.machine_code import Numbers
 from rcpd_streams.input.messages.fields import Passed, View
-from rcpd_streams.input.messages.machine_code import Numbers
 
 NOTHING, DOUBTFUL, LEFT_OUT = -1, -2, -3  # in place of a code
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rcpd_streams.input.messages.machine_code import Flags, Numbers
+from rcpd_streams.input.machine_code import Flags, Numbers
 from rcpd_streams.input.messages.spans import Spans
 
 MAX_MESSAGE_BYTES = 256 * 1024

@@ -11,7 +11,7 @@ from aiokafka.errors import CorruptRecordException
 
 from rcpd.adaptive.kernels.compiled import compiled
 from rcpd_streams.common.errors import UserError
-from rcpd_streams.input.messages.machine_code import BYTES, FAILED, TABLE, Bytes, Numbers, kernel, varint
+from rcpd_streams.input.machine_code import BYTES, FAILED, TABLE, Bytes, Numbers, kernel, varint
 from rcpd_streams.input.messages.record import Records
 from rcpd_streams.input.messages.spans import NULL, Spans
 

@@ -9,9 +9,7 @@ import numba
 import numpy as np
 
 from rcpd.adaptive.kernels.compiled import compiled
-from rcpd_streams.input.messages.avro import AvroReader, as_json
-from rcpd_streams.input.messages.bulk.columns import Spelling, Splitter, split_by
-from rcpd_streams.input.messages.machine_code import (
+from rcpd_streams.input.machine_code import (
     BYTES,
     CELLS,
     FAILED,
@@ -27,6 +25,8 @@ from rcpd_streams.input.messages.machine_code import (
     utf8_end,
     varint,
 )
+from rcpd_streams.input.messages.avro import AvroReader, as_json
+from rcpd_streams.input.messages.bulk.columns import Spelling, Splitter, split_by
 from rcpd_streams.input.messages.spans import Spans
 from rcpd_streams.input.times import MICROSECONDS_BELOW, MILLISECONDS_BELOW, SECONDS_BELOW
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from rcpd_streams.input.dialect import EMPTY_IN_LOGS
-from rcpd_streams.input.messages.machine_code import Flags, Numbers
+from rcpd_streams.input.machine_code import Flags, Numbers
 from rcpd_streams.input.messages.spans import Spans
 
 

@@ -8,8 +8,7 @@ import numpy as np
 from rcpd.adaptive.kernels.compiled import compiled
 from rcpd_streams.input.access_logs import as_rfc_3339
 from rcpd_streams.input.dialect import EMPTY_IN_LOGS
-from rcpd_streams.input.messages.bulk.columns import Spelling, Splitter, Text, Verbatim, split_by
-from rcpd_streams.input.messages.machine_code import (
+from rcpd_streams.input.machine_code import (
     BYTES,
     CELLS,
     FLAGS,
@@ -26,6 +25,7 @@ from rcpd_streams.input.messages.machine_code import (
     line_end,
     peek,
 )
+from rcpd_streams.input.messages.bulk.columns import Spelling, Splitter, Text, Verbatim, split_by
 from rcpd_streams.input.messages.spans import Spans
 
 _FIELDS = ("client", "time", "method", "url", "status", "bytes", "referer", "agent")

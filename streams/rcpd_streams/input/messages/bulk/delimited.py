@@ -6,8 +6,7 @@ import numba
 import numpy as np
 
 from rcpd.adaptive.kernels.compiled import compiled
-from rcpd_streams.input.messages.bulk.columns import Splitter, Text, split_by
-from rcpd_streams.input.messages.machine_code import (
+from rcpd_streams.input.machine_code import (
     BYTES,
     CELLS,
     FLAGS,
@@ -21,6 +20,7 @@ from rcpd_streams.input.messages.machine_code import (
     line_end,
     peek,
 )
+from rcpd_streams.input.messages.bulk.columns import Splitter, Text, split_by
 
 _COMMA, _QUOTE, _NOTE, _BYTE_ORDER_MARK = b',"#\xef'
 _AS_FOUND = -1

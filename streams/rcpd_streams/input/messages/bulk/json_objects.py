@@ -7,8 +7,7 @@ import msgspec
 import numpy as np
 
 from rcpd.adaptive.kernels.compiled import compiled
-from rcpd_streams.input.messages.bulk.columns import Splitter, split_by
-from rcpd_streams.input.messages.machine_code import (
+from rcpd_streams.input.machine_code import (
     BYTES,
     CELLS,
     FAILED,
@@ -29,6 +28,7 @@ from rcpd_streams.input.messages.machine_code import (
     peek,
     utf8_end,
 )
+from rcpd_streams.input.messages.bulk.columns import Splitter, split_by
 from rcpd_streams.input.messages.spans import Spans
 
 _QUOTE, _BACKSLASH, _COMMA, _COLON, _OPEN, _CLOSE, _OPEN_ARRAY, _CLOSE_ARRAY = b'"\\,:{}[]'

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 
 from rcpd.adaptive.kernels.compiled import compiled
-from rcpd_streams.input.messages.machine_code import (
+from rcpd_streams.input.machine_code import (
     BYTES,
     NINE,
     NUMBERS,

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from rcpd_streams.input.dialect import EPOCH, TIMESTAMP, VIDEO_ID, VIEWS, Condition, Dialect
 from rcpd_streams.input.envelopes import is_in_envelope
+from rcpd_streams.input.machine_code import Numbers
 from rcpd_streams.input.messages.bulk.columns import Column, Splitter, Verbatim
 from rcpd_streams.input.messages.bulk.combined import combined_splitter
 from rcpd_streams.input.messages.bulk.delimited import delimited_splitter
@@ -21,7 +22,6 @@ from rcpd_streams.input.messages.choice import Choice
 from rcpd_streams.input.messages.draft import DOUBTFUL, LEFT_OUT, NOTHING, Draft
 from rcpd_streams.input.messages.fields import read_count, read_site, read_size, read_time
 from rcpd_streams.input.messages.formats import RejectedError
-from rcpd_streams.input.messages.machine_code import Numbers
 from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, Records
 from rcpd_streams.input.messages.spans import Spans
 from rcpd_streams.input.times import END_OF_TIME_MS, UNUSABLE

@@ -9,11 +9,11 @@ import numpy as np
 
 from rcpd.tracking.views import MAX_ID_BYTES
 from rcpd_streams.input.dialect import Dialect, clean_id, decoded_id, id_text
+from rcpd_streams.input.machine_code import Flags, Numbers
 from rcpd_streams.input.messages.bulk.columns import Column, Text
 from rcpd_streams.input.messages.draft import DOUBTFUL, LEFT_OUT
 from rcpd_streams.input.messages.fields import checked_id
 from rcpd_streams.input.messages.formats import RejectedError
-from rcpd_streams.input.messages.machine_code import Flags, Numbers
 from rcpd_streams.input.messages.spans import Spans
 
 
