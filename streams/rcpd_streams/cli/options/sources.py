@@ -12,6 +12,7 @@ import click
 from rcpd_streams.common.errors import UserError
 
 _AMBIGUOUS = ("topic",)  # to `produce` it is the input, so it is never shared as another option's second name
+_BORROWS = {"warm-start": ["worker"]}  # it also takes these commands' tables and variables, after its own
 
 
 class OwnOption(click.Option):
@@ -32,8 +33,13 @@ def add_sources(command: click.Command, name: str) -> click.Command:
     for option in _options(command).values():
         keys = _keys(option)
         shared = [] if isinstance(option, OwnOption) else keys[:1]
-        option.envvar = list(map(_variable, [*(f"{name}-{key}" for key in keys), *shared]))
+        own = (f"{each}-{key}" for each in _speaking_for(name) for key in keys)
+        option.envvar = list(map(_variable, [*own, *shared]))
     return command
+
+
+def _speaking_for(name: str) -> list[str]:
+    return [name, *_BORROWS.get(name, [])]
 
 
 def _variable(key: str) -> str:
@@ -59,16 +65,17 @@ def _load_config(context: click.Context, _: click.Parameter, path: Path | None) 
     options = _options(context.command)
     if path:
         _check_keys(context.find_root(), path, shared.keys() - options.keys(), tables)
+    own = [tables.get(name, {}) for name in _speaking_for(str(context.info_name))]
     context.default_map = {}
     for option in options.values():
-        if found := next(_settings(option, tables.get(str(context.info_name), {}), shared), None):
+        if found := next(_settings(option, own, shared), None):
             context.default_map[str(option.name)] = _as_typed(found[1], option, f"{path}: {found[0]}")
 
 
-def _settings(option: click.Option, own: dict[str, Any], shared: dict[str, Any]) -> Iterator[tuple[str, object]]:
+def _settings(option: click.Option, own: list[dict[str, Any]], shared: dict[str, Any]) -> Iterator[tuple[str, object]]:
     """The keys and values that are meant for it, strongest first. What is shared under a second name comes last."""
     first, *others = keys = _keys(option)
-    yield from ((key, own[key]) for key in keys if key in own)
+    yield from ((key, table[key]) for table in own for key in keys if key in table)
     if isinstance(option, OwnOption):
         return
     if first in shared:
