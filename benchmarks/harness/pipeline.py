@@ -20,7 +20,7 @@ from rcpd_streams.kafka.offsets import GroupOffsets, end_offset, written_offset
 from rcpd_streams.kafka.reader import TopicReader
 from rcpd_streams.kafka.topics import ensure_topic, partition_count
 from rcpd_streams.local.ports import free_port
-from rcpd_streams.output.demand import demand_topic_for
+from rcpd_streams.output.demand import demand_topic_for, sites_topic_for, totals_topic_for
 from rcpd_streams.worker.config import changelog_topic, exchange_topic
 
 RCPD = [sys.executable, "-m", "rcpd_streams"]
@@ -79,6 +79,7 @@ class Pipeline:
         self.app_id = f"app-{uuid.uuid4().hex[:8]}"
         self.input, self.output, self.rejected = (f"{self.app_id}-{name}" for name in ("views", "changes", "rejected"))
         self.demand_topic = demand_topic_for(self.output)
+        self.sites_topic, self.totals_topic = sites_topic_for(self.demand_topic), totals_topic_for(self.demand_topic)
         self.changelog = changelog_topic(self.app_id)
         self.exchange = exchange_topic(self.app_id)
         self.offsets = GroupOffsets(self.cluster, self.app_id)
@@ -92,10 +93,13 @@ class Pipeline:
             worker.stop(signal.SIGKILL)
         self.offsets.close()
 
+    def worker_options(self):
+        words = ["--broker", self.cluster.bootstrap, "--app-id", self.app_id, "--partitions", str(self.partitions)]
+        words += ["--input-topic", self.input, "--output-topic", self.output, "--dead-letter-topic", self.rejected]
+        return [*words, *self.options]
+
     def start_worker(self, *options, name="a", launcher=RCPD, **popen):
-        command = [*launcher, "worker", "--broker", self.cluster.bootstrap, "--app-id", self.app_id]
-        command += ["--input-topic", self.input, "--output-topic", self.output, "--dead-letter-topic", self.rejected]
-        command += ["--partitions", str(self.partitions), *self.options, *options]
+        command = [*launcher, "worker", *self.worker_options(), *options]
         log_path = self.folder / f"worker-{len(self.workers)}-{name}.log"
         self.workers.append(WorkerProcess(command, self.folder / name, log_path, **popen))
         return self.workers[-1]
@@ -162,9 +166,9 @@ class Pipeline:
     def change_points(self):
         return by_time(orjson.loads(record.value()) for record in self.read(self.output))
 
-    def demand(self):
-        """(key, value, headers), by video and then in order."""
-        records = sorted(self.read(self.demand_topic), key=lambda record: record.key())
+    def demand(self, topic=None):
+        """(key, value, headers), by key and then in order."""
+        records = sorted(self.read(topic or self.demand_topic), key=lambda record: record.key())
         return [(record.key(), record.value(), record.headers() or []) for record in records]
 
     def dead_letters(self):

@@ -35,4 +35,4 @@ def expected_messages(settings, rows):
 
 
 def by_time(messages):
-    return sorted(messages, key=lambda message: (message["detected_at"], message["video_id"]))
+    return sorted(messages, key=lambda message: (message["detected_at"], message["video_id"], message.get("site", "")))
