@@ -1,1 +1,1 @@
-"""Ways to size a pool of real caches, compared on real traces."""
+"""Experiments on real load balancers and caches, with real counts."""

@@ -1,46 +1,36 @@
-"""Runs the experiment. It needs nginx, haproxy and h2load."""
+"""Runs an experiment, and prints its table for docs/experiment.md. It needs HAProxy, and nginx with its echo module."""
 
 import argparse
-import json
 import os
 import shutil
 import tempfile
 from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
 
-from benchmarks.load_balancing import report, traces
-from benchmarks.load_balancing.run import play
-from benchmarks.load_balancing.servers import end, start_origin
-from rcpd.presets import PRESETS
+from benchmarks.harness.pipeline import REPOSITORY
 from rcpd_streams.common.terminal import note
-from rcpd_streams.common.warm_up import CLOCK, DEMAND, warming_up
-from rcpd_streams.local.broker import Broker
-from rcpd_streams.local.ports import free_port
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--data", type=Path, default=traces.DATA)
-parser.add_argument("--out", type=Path, default=Path("rcpd-data/load-balancing"))
-parser.add_argument("--smoke", action="store_true", help="one short generated trace")
+parser.add_argument("experiment", choices=["pool", "paper"])
+parser.add_argument("--data", type=Path, default=REPOSITORY.parent / "shared" / "data", help="the real counts")
+parser.add_argument("--out", type=Path, default=Path("rcpd-data/load-balancing"), help="for raw results and logs")
+parser.add_argument("--smoke", action="store_true", help="a short generated trace, to check the set-up")
 options = parser.parse_args()
 os.environ["PATH"] += os.pathsep + "/usr/sbin"  # Debian's place for both servers
-if missing := [name for name in ("nginx", "haproxy", "h2load") if not shutil.which(name)]:
+os.environ["TZ"] = "UTC"  # HAProxy logs local times with no zone
+if missing := [name for name in ("nginx", "haproxy") if not shutil.which(name)]:
     parser.error(f"not on the PATH: {', '.join(missing)}")
+traces, run = (import_module(f"{__package__}.{options.experiment}.{name}") for name in ("traces", "run"))
 if options.smoke:
-    chosen = traces.smoke_traces()
+    trace = traces.smoke_trace()
+elif options.data.is_dir():
+    trace = traces.real_trace(options.data)
 else:
-    chosen = traces.real_traces(options.data) if options.data.is_dir() else traces.generated_traces()
-options.out.mkdir(parents=True, exist_ok=True)
+    note(f"There is no {options.data}, so a generated trace stands in for the real counts.")
+    trace = traces.generated_trace()
+(out := options.out / options.experiment).mkdir(parents=True, exist_ok=True)
 with ExitStack() as cleanup:
     folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="rcpd-")))
-    origin, origin_port = start_origin(folder)
-    cleanup.callback(end, origin)
-    broker = Broker(free_port(), folder / "kafka")
-    cleanup.callback(broker.kill)
-    with warming_up(PRESETS["paper"]()), warming_up(PRESETS["adaptive"](), DEMAND, CLOCK):
-        broker.start()
-    for name, trace in chosen.items():
-        note(f"Playing {name} for {len(trace.rates)} s.")
-        result = play(name, trace, folder / name, origin_port, broker)
-        (options.out / f"{name}.json").write_text(json.dumps(result))
-        print(report.table(name, result), flush=True)
-        report.plot(name, result, options.out / f"{name}.png")
+    cleanup.callback(lambda: [shutil.copy(log, out) for log in folder.glob("*.log")])
+    print(run.play(trace, folder, out, cleanup))

@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.load_balancing.policies import Hpa
+from benchmarks.load_balancing.paper.policies import Hpa
 
 
 @pytest.mark.parametrize(("current", "rate", "wanted"), [(5, 43, 5), (5, 45, 6), (2, 100, 6), (6, 120, 12), (4, 0, 2)])

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from benchmarks.load_balancing.traces import CAPACITY
+from benchmarks.load_balancing.paper.traces import CAPACITY
 
 LEAST, MOST = 2, 16
 WINDOW_SECONDS = 5  # Kubernetes' stabilisation window, and rcpd's hold-down, as played
@@ -16,9 +16,8 @@ class Detecting(NamedTuple):
 
 DETECTING = {
     "paper": Detecting("paper", "--rule=step"),
-    "level": Detecting("adaptive", "--rule=level --capacity={capacity}"),
-    "demand": Detecting("adaptive", "--capacity={capacity}"),
-    "headroom": Detecting("adaptive", "--rule=demand --headroom=1.25 --capacity={capacity}"),
+    "level": Detecting("adaptive", f"--rule=level --capacity={CAPACITY}"),
+    "demand": Detecting("adaptive", f"--capacity={CAPACITY}"),
 }
 NAMES = {
     "three": "three fixed",
@@ -26,8 +25,7 @@ NAMES = {
     "hpa": "HPA rule",
     "paper": "paper preset",
     "level": "level rule",
-    "demand": "demand",
-    "headroom": "demand, headroom 1.25",
+    "demand": "demand rule",
 }
 
 

@@ -1,0 +1,1 @@
+"""The scenario of the paper: ways to choose the number of caches for one video."""

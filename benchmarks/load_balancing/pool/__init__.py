@@ -1,0 +1,1 @@
+"""Ways to route many videos over a fixed pool of caches."""
