@@ -1,7 +1,7 @@
 """Reads the committed messages of a topic, without joining a group or storing offsets."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, TopicPartition
 
@@ -25,7 +25,8 @@ def await_topic(cluster: Cluster, topic: str) -> int:
 class TopicReader:
     def __init__(self, cluster: Cluster, topic: str, partitions: int, from_beginning: bool) -> None:
         self._cluster, self._topic, self._numbers = cluster, topic, range(partitions)
-        self._read_to = [0 if from_beginning else end_offset(cluster, topic, number) for number in self._numbers]
+        starts = [0 if from_beginning else end_offset(cluster, topic, number) for number in self._numbers]
+        self._skipped: set[int] = set()
         self._unreachable = False
         config = cluster.config(
             group_id="rcpd-consume",  # the client insists on a name
@@ -37,8 +38,18 @@ class TopicReader:
             error_cb=self._on_error,
         )
         self._consumer = Consumer(config)
-        starts = (offset or OFFSET_BEGINNING for offset in self._read_to)
-        self._consumer.assign([TopicPartition(topic, number, start) for number, start in enumerate(starts)])
+        self.seek(starts)
+
+    def seek(self, starts: Sequence[int]) -> None:
+        """Read each partition from this offset on."""
+        self._read_to = list(starts)
+        places = [TopicPartition(self._topic, number, start or OFFSET_BEGINNING) for number, start in enumerate(starts)]
+        self._consumer.assign(places)
+
+    def skip(self, partition: int) -> None:
+        """Read no more of it."""
+        self._skipped.add(partition)
+        self._consumer.pause([TopicPartition(self._topic, partition)])
 
     def poll(self, seconds: float = 0.1) -> list[Message]:
         """What arrives within this time."""
@@ -47,7 +58,7 @@ class TopicReader:
     def to_end(self) -> Iterator[list[Message]]:
         """All up to the topic's present end."""
         ends = [written_offset(self._cluster, self._topic, number) for number in self._numbers]
-        while any(offset < end for offset, end in zip(self._read_to, ends, strict=True)):
+        while any(self._read_to[number] < end for number, end in enumerate(ends) if number not in self._skipped):
             yield self.poll()
 
     def close(self) -> None:
