@@ -7,6 +7,7 @@ from datetime import UTC, tzinfo
 from urllib.parse import unquote
 
 from rcpd.tracking.views import MAX_SITE_BYTES
+from rcpd_streams.input.patterns import finder
 
 VIDEO_ID, TIMESTAMP, VIEWS = "video_id", "timestamp", "views"
 EPOCH, SPREADSHEET = "epoch", "spreadsheet"  # the time formats that are no patterns
@@ -36,11 +37,12 @@ class Condition:
         return self.holds(as_text(value))
 
     def holds(self, text: str) -> bool:
+        """Raises TooCostlyError."""
         if isinstance(self.wanted, tuple):
             # A spreadsheet or pandas may have saved 200 as 200.0.
             matches = text in self.wanted or ("." in text and _ZERO_FRACTION.sub(r"\1", text) in self.wanted)
             return matches != self.negated
-        return bool(self.wanted.search(text)) != self.negated
+        return bool(finder(self.wanted).search(text)) != self.negated
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ class Dialect:
     bytes_field: str | None = None
     view_conditions: tuple[Condition, ...] = ()  # a record that fails one still has its bytes
     line_format: str | None = None  # as in nginx's or Apache's configuration
+    further_id_patterns: tuple[re.Pattern[str], ...] = ()  # tried in turn where the first finds no ID
 
     def named_fields(self) -> list[str]:
         given = [self.id_field, *self.time_fields(), self.count_field, *self.metrics, self.site_field, self.bytes_field]
@@ -76,19 +79,24 @@ class Dialect:
         pair = _DATE_PLUS_CLOCK.fullmatch(self.time_field)
         return list(pair.groups()) if pair else [self.time_field]
 
-    def id_in(self, text: str) -> str | None:
-        """None where the pattern finds no ID, so that the record is no view."""
+    @property
+    def id_patterns(self) -> tuple[re.Pattern[str], ...]:
+        return (self.id_pattern, *self.further_id_patterns) if self.id_pattern else ()
+
+    def id_in(self, text: str, last_group: bool = False) -> str | None:
+        """None where no pattern finds an ID, so that the record is no view. Raises TooCostlyError."""
         if self.id_pattern is None:
             return text
-        if not (match := self.id_pattern.search(text)) or not (found := match[match.lastindex or 0]):
-            return None
-        return decoded_id(found)
+        for pattern in self.id_patterns:
+            if found := finder(pattern).find(text, last_group):
+                return decoded_id(found)
+        return None
 
     def site_in(self, text: str) -> str:
-        """Empty for no site."""
+        """Empty for no site. Raises TooCostlyError."""
         site = text.strip()
         if self.site_pattern is not None:
-            site = (match[match.lastindex or 0] or "") if (match := self.site_pattern.search(site)) else ""
+            site = finder(self.site_pattern).find(site) or ""
         site = clean_id(site)
         try:
             return "" if site == EMPTY_IN_LOGS or len(site.encode()) > MAX_SITE_BYTES else site

@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from rcpd.adaptive.kernels.compiled import compiled
@@ -17,6 +18,8 @@ BYTES = numba.types.Array(numba.uint8, 1, "C", readonly=True)
 NUMBERS, TABLE, CELLS, FLAGS = numba.int64[::1], numba.int64[:, ::1], numba.int64[:, :, ::1], numba.boolean[::1]
 FAILED = -1  # in place of a position
 ZERO, NINE, SPACE, TAB, FEED, RETURN = b"09 \t\n\r"
+QUOTE, BACKSLASH = b'"\\'
+_ONES, _HIGH_BITS, _QUOTES, _BACKSLASHES = np.array([1, 0x80, QUOTE, BACKSLASH], np.uint8).repeat(8).view(np.uint64)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -86,3 +89,20 @@ def utf8_end(data: Bytes, at: int, stop: int) -> int:
         if not 0x80 <= peek(data, later, stop) <= 0xBF:
             return FAILED
     return end
+
+
+@compiled
+def plain_end(data: Bytes, at: int, stop: int, lowest: int) -> int:
+    """The next quote, backslash, byte beyond ASCII or byte below `lowest`. It tests eight bytes at a time."""
+    while 0 <= at <= stop - 8:
+        word = np.uint64(0)
+        for part in range(8):
+            word |= np.uint64(byte(data, at + part)) << np.uint64(8 * part)
+        below = word - _ONES * np.uint64(lowest)
+        found = (word | below | (word ^ _QUOTES) - _ONES | (word ^ _BACKSLASHES) - _ONES) & _HIGH_BITS
+        if found:
+            return at + (trailing_zeros(np.int64(found)) >> 3)  # type: ignore[return-value]
+        at += 8
+    while lowest <= peek(data, at, stop) < 0x80 and byte(data, at) not in (QUOTE, BACKSLASH):
+        at += 1
+    return at

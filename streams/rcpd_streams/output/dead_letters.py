@@ -6,7 +6,7 @@ from rcpd.tracking.views import Rejection
 
 REASONS = (
     *("malformed", "late", "future", "unknown-schema"),
-    *("too-large", "id-too-long", "count-too-large", "too-many-videos"),
+    *("too-large", "too-costly", "id-too-long", "count-too-large", "too-many-videos"),
 )
 HEADROOM_BYTES = 4096  # for the headers and Kafka's own framing
 _LONGEST_DETAIL = 2000

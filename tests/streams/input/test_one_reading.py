@@ -16,12 +16,13 @@ from rcpd.rfc3339 import format_time
 from rcpd.tracking.views import NO_READING
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.access_logs import parse_line
+from rcpd_streams.input.batches import records_in
 from rcpd_streams.input.dialect import Condition, Dialect
 from rcpd_streams.input.files.spelling import Spelling
 from rcpd_streams.input.messages.choice import SETTLED_AFTER, Choice
 from rcpd_streams.input.messages.record import Records
 from rcpd_streams.input.messages.views import ViewDecoder
-from rcpd_streams.input.records import cmcd_in, records_in
+from rcpd_streams.input.records import cmcd_in
 from tests.support.files import read_bytes, rows
 from tests.support.messages import Record, outcomes
 
@@ -35,6 +36,13 @@ HAPROXY = (
 CMCD = quote('br=3200,bs,cid="café",ot=m')
 EVENT = {"video_id": "café", "ts": SECONDS}
 FIELDS = "#Fields: date time cs-uri-stem cs-uri-query sc-status"
+IN_OTLP = "scopeLogs.0.logRecords.0"
+LOG_RECORDS = [
+    {"timeUnixNano": f"{SECONDS}000000000", "body": {"stringValue": COMBINED.replace(r"/v/caf\xC3\xA9", start)}}
+    for start in ("/logo", "/v/caf%C3%A9")
+]
+HOST = {"attributes": [{"key": "host.name", "value": {"stringValue": "edge"}}]}
+OTLP = {"resourceLogs": [{"resource": HOST, "scopeLogs": [{"logRecords": LOG_RECORDS}]}]}
 
 # Each is one view of café at noon, unless it has a count of 7.5.
 SOURCES = {
@@ -63,6 +71,24 @@ SOURCES = {
     ),
     "common, with a host": (["cdn.example:443 " + COMBINED.partition(' "-"')[0]], BY_URL),
     "a shipper's line": ([{"@timestamp": SECONDS + 9, "log": COMBINED}], BY_URL),
+    "a condition on a shipper's line": (
+        [{"agent": {"type": "beat"}, "message": COMBINED.replace(" 200 ", code)} for code in (" 200 ", " 404 ")],
+        BY_URL | {"conditions": (Condition.parse("status=200"), Condition.parse("agent~TV"))},
+    ),
+    "a shipper's line of JSON": (
+        [{"log": json.dumps({"uri": "/v/café/", "ts": SECONDS, "status": code}) + "\n"} for code in (200, 404)],
+        BY_URL | {"conditions": (Condition.parse("status=200"),)},
+    ),
+    "ClickHouse": ([{"meta": [{"name": "ts", "type": "UInt32"}], "data": [EVENT], "rows": 1}], {}),
+    "rows under names": ([{"meta": [{"name": "video_id"}, {"name": "ts"}], "data": [["café", SECONDS]]}], {}),
+    "GraphQL": ([{"data": {"viewer": {"zones": [{"groups": []}, {"groups": [{"dimensions": EVENT}]}]}}}], {}),
+    "series": ([[{"video_id": "café", "points": [{"ts": SECONDS, "views": 7.5}]}]], {}),
+    "an event with two lists": ([EVENT | {"ads": [{"ts": SECONDS}, {"ts": SECONDS}], "tags": [{"a": 1}]}], {}),
+    "OpenTelemetry": ([OTLP], BY_URL | {"conditions": (Condition.parse("host.name=edge"),)}),
+    "OpenTelemetry, by place": (
+        [OTLP],
+        BY_URL | {"id_field": f"{IN_OTLP}.body.stringValue", "time_field": f"{IN_OTLP}.timeUnixNano"},
+    ),
     "HAProxy": ([HAPROXY], BY_URL),
     "CloudFront": (["#Version: 1.0", FIELDS, "2026-03-02\t12:00:00\t/v/café/a\t-\t200"], BY_URL),
     "IIS with CMCD": (

@@ -12,6 +12,7 @@ import click
 
 from rcpd_streams.cli.options.common import with_options
 from rcpd_streams.input.dialect import EPOCH, SPREADSHEET, Condition, Dialect
+from rcpd_streams.input.patterns import finder
 
 
 class _Parsed(click.ParamType):
@@ -21,11 +22,20 @@ class _Parsed(click.ParamType):
     def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> object:
         try:
             return self._parse(value)
-        except (ValueError, re.error) as error:
+        except (ValueError, OverflowError, re.error) as error:
             self.fail(f"{value!r}: {error}", param, ctx)
 
     def split_envvar_value(self, rv: str) -> list[str]:
-        return rv.splitlines()  # a condition may hold spaces
+        return [rv] if rv.startswith("(?x)") else rv.splitlines()  # a condition may hold spaces
+
+
+def _pattern(text: str) -> re.Pattern[str]:
+    if finder(pattern := re.compile(text)).groups.are_ambiguous:
+        advice = "write the others as (?:...), or name the right one (?P<id>...)"
+        click.echo(
+            f"warning: {text} has several groups, and the last one that may hold a name is taken: {advice}", err=True
+        )
+    return pattern
 
 
 def _sample_rate(text: str) -> float:
@@ -71,8 +81,9 @@ _OPTIONS = [
     ),
     click.option(
         "--id-pattern",
-        type=_Parsed("regex", re.compile),
-        help="Its group takes the ID out of a URL. Records that don't match are left out.",
+        type=_Parsed("regex", _pattern),
+        multiple=True,
+        help="Its group takes the ID out of a URL. Records that don't match are left out. Repeatable.",
     ),
     click.option(
         "--where",
@@ -89,9 +100,7 @@ _OPTIONS = [
         help="As --where, but the other records still count for their bytes. Repeatable.",
     ),
     click.option("--site-field", metavar="NAME", help="Holds the edge location. Each video is followed at each."),
-    click.option(
-        "--site-pattern", type=_Parsed("regex", re.compile), help="Its group takes the site out of that field."
-    ),
+    click.option("--site-pattern", type=_Parsed("regex", _pattern), help="Its group takes the site out of that field."),
     click.option("--bytes-field", metavar="NAME", help="Holds the bytes that were sent, to give demand in bytes too."),
     click.option(
         "--time-format",
@@ -114,6 +123,8 @@ def dialect_options(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def with_dialect(**rest: Any) -> Any:
+        patterns = rest["id_pattern"]
+        rest |= {"id_pattern": patterns[0] if patterns else None, "further_id_patterns": patterns[1:]}
         given = {field.name: value for field in fields(Dialect) if (value := rest.pop(field.name)) is not None}
         dialect = Dialect(**given)
         unknown = [name for name in dialect.named_fields() if name.partition(".cmcd.")[0] not in dialect.columns]

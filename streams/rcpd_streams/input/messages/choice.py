@@ -5,11 +5,12 @@ named. Until then they follow from the messages' order alone.
 """
 
 from dataclasses import dataclass, field
+from itertools import islice
 
 from rcpd_streams.input.dates import compact_pattern, go_with_dates, look_like_times
 from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS, Dialect, as_text
 from rcpd_streams.input.names import SURE_IDS, USUAL_CLOCKS, USUAL_IDS, USUAL_TIMES, USUAL_URLS, best_count, best_named
-from rcpd_streams.input.records import Fields, look_up, names_in
+from rcpd_streams.input.records import MOST_NAMES, Fields, look_up, names_in
 
 SETTLED_AFTER = 100  # messages that are views
 _SIGNS_OF_AN_EVENT = {"event", "type"}
@@ -26,6 +27,7 @@ class Choice:
     w3c_columns: list[str] = field(default_factory=list)
     verbatim_ids: bool = False
     views_seen: int = 0
+    takes_last_group: bool = True  # of a pattern, as the releases did that stored no such field
 
     @classmethod
     def of_format_1(cls) -> "Choice":
@@ -38,9 +40,9 @@ class Choice:
 
     def learn(self, fields: Fields, key: bytes | None, dialect: Dialect) -> None:
         """Fill the roles that are still open."""
-        texts = {
-            name: text for name in names_in(fields) if (text := as_text(look_up(fields, name))) not in ("", "[...]")
-        }
+        self.takes_last_group &= self.views_seen > 0
+        values = ((name, look_up(fields, name)) for name in islice(names_in(fields), MOST_NAMES))
+        texts = {name: text for name, value in values if (text := as_text(value)) not in ("", "[...]")}
         names = list(texts)
         if not (dialect.id_field or self.id_field):
             self.id_field = _only(names, _id_places(names, key, dialect))
@@ -56,9 +58,11 @@ class Choice:
     def describe(self, dialect: Dialect) -> str:
         time = dialect.time_field or "+".join(filter(None, [self.time_field, self.clock_field]))
         ids, counts = dialect.id_field or self.id_field, dialect.count_field or self.count_field
-        return (
-            f"IDs come from {repr(ids) if ids else 'the key'}, times from {repr(time) if time else 'the record'}, and "
-            + (f"counts from {counts!r}" if counts else "a message with no `views` is one view")
+        # A field that was not chosen is still read under its usual name, where a message has it.
+        ids_from = repr(ids) if ids else f"{VIDEO_ID!r} or else the key"
+        times_from = repr(time) if time else f"{TIMESTAMP!r} or else the record"
+        return f"IDs come from {ids_from}, times from {times_from}, and " + (
+            f"counts from {counts!r}" if counts else "a message with no `views` is one view"
         )
 
     def _learn_time(self, texts: dict[str, str], beside: str, dialect: Dialect) -> None:

@@ -109,7 +109,7 @@ def _video_id(fields: Fields, key: bytes | None, dialect: Dialect, choice: Choic
             raise RejectedError("malformed", f"there is no {name}, and the key is not UTF-8") from None
     if (text := id_text(field)) is None:
         raise RejectedError("malformed", f"{name} is {reprlib.repr(field)}, not text or a whole number")
-    if text and (text := dialect.id_in(text)) is None:
+    if text and (text := dialect.id_in(text, choice.takes_last_group)) is None:
         return None
     return checked_id(text if choice.verbatim_ids else clean_id(text), name)
 

@@ -10,6 +10,7 @@ from rcpd_streams.input.machine_code import Flags, Numbers
 from rcpd_streams.input.messages.spans import Spans
 
 MAX_MESSAGE_BYTES = 256 * 1024
+MAX_BATCH_BYTES = 8 * 2**20  # of a message that holds several records
 NO_TIMESTAMP = -1
 
 

@@ -1,6 +1,7 @@
 """View messages to a batch of views. Any bytes give views, rejections or nothing, never an exception."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from rcpd.tracking.views import Rejection, Views
 from rcpd_streams.input.access_logs import W3C_FIELDS
+from rcpd_streams.input.batches import records_in
 from rcpd_streams.input.dialect import Dialect
 from rcpd_streams.input.envelopes import is_in_envelope
 from rcpd_streams.input.messages.bulk.reader import BulkReader
@@ -18,14 +20,19 @@ from rcpd_streams.input.messages.choice import Choice
 from rcpd_streams.input.messages.draft import DOUBTFUL, Draft
 from rcpd_streams.input.messages.fields import Passed, View, passes, read_passed, read_view
 from rcpd_streams.input.messages.formats import RejectedError, parse_delimited, parse_json_or_log_line
-from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, NO_TIMESTAMP, Record, Records
-from rcpd_streams.input.records import Fields, look_up, records_in
+from rcpd_streams.input.messages.record import MAX_BATCH_BYTES, MAX_MESSAGE_BYTES, NO_TIMESTAMP, Record, Records
+from rcpd_streams.input.patterns import TooCostlyError
+from rcpd_streams.input.records import Fields, look_up
 
 if TYPE_CHECKING:  # only a worker with a registry pays for importing it
     from rcpd_streams.input.messages.framed import FramedParser
 
+log = logging.getLogger(__name__)
+
 _W3C_FIELDS = W3C_FIELDS.encode()
 _W3C_NOTES = (b"#Version:", b"#Software:", b"#Date:", _W3C_FIELDS)
+_MOST_PIECES = 250_000
+_MOST_GROWTH, _MOST_BYTES_IN_PIECES = 100, 2**27  # each piece has the key, and the fields around its batch
 
 
 class Decoded(NamedTuple):
@@ -52,6 +59,7 @@ class ViewDecoder:
         self._dialect, self._parse, self.choice = dialect, parse, choice or Choice()
         self.unseen = set(dialect.named_fields())  # those that no message has had yet
         self._bulk: BulkReader | None = None
+        self._logged: set[str] = set()
 
     def decode(self, records: Records) -> Decoded:
         draft, rejections = Draft.blank(len(records), self._dialect), []
@@ -78,7 +86,11 @@ class ViewDecoder:
             yield start
             start += 1
         if bulk := self._bulk_reader():
-            bulk.read(records, start, draft)
+            try:
+                bulk.read(records, start, draft)
+            except Exception:
+                draft.codes[start:] = DOUBTFUL
+                self._log_once("some messages could not be read in bulk, and are read one at a time")
         yield from (start + np.flatnonzero(draft.codes[start:] == DOUBTFUL)).tolist()
 
     def _with_batches(
@@ -114,13 +126,27 @@ class ViewDecoder:
         self._bulk = self._bulk or BulkReader(dialect, choice, self._parse, self.unseen)
         return self._bulk
 
+    def _log_once(self, text: str) -> None:
+        if text not in self._logged:
+            self._logged.add(text)
+            log.warning(text, exc_info=True)
+
     def _decode_one(self, record: Record, may_be_batch: bool = True) -> View | Passed | None:
+        """Raises RejectedError, or _BatchError."""
+        try:
+            return self._read(record, may_be_batch)
+        except TooCostlyError as error:
+            raise RejectedError("too-costly", str(error)) from None
+        except RecursionError:
+            raise RejectedError("too-costly", "the value is nested too deeply") from None
+
+    def _read(self, record: Record, may_be_batch: bool) -> View | Passed | None:
         dialect, choice = self._dialect, self.choice
         if not (value := record.value):
             if is_in_envelope(choice.id_field or ""):  # the tombstone that follows a deleted row
                 return None
             raise RejectedError("malformed", "the value is empty; a view needs at least {}")
-        fields = self._open(value) if may_be_batch else self._piece(value)
+        fields = self._open(value, len(record.key or b"")) if may_be_batch else self._piece(value)
         if fields is None:
             return None
         if self.unseen:
@@ -134,8 +160,9 @@ class ViewDecoder:
         choice.views_seen += isinstance(view, View)
         return view
 
-    def _open(self, value: bytes) -> Fields | None:
+    def _open(self, value: bytes, key_bytes: int) -> Fields | None:
         """Raises _BatchError."""
+        _check_size(value, MAX_BATCH_BYTES)
         try:
             document = self._fields(value)
         except RejectedError:
@@ -144,14 +171,14 @@ class ViewDecoder:
                 raise
             if not (lines[0].startswith(_W3C_NOTES) or self.fields_of(Record(0, NO_TIMESTAMP, None, lines[0]))):
                 raise
-            raise _BatchError(lines) from None
+            raise _BatchError(_in_proportion(lines, len(value), key_bytes)) from None
         choice = self.choice
         if (isinstance(document, list) or choice.has_batches or not choice.is_settled) and (
             batch := records_in(document)
         ):
             choice.has_batches |= isinstance(document, dict)
             with suppress(RecursionError, UnicodeError):
-                raise _BatchError(list(map(msgspec.json.encode, batch)))
+                raise _BatchError(_in_proportion(map(msgspec.json.encode, batch), len(value), key_bytes))
         return _one_record(document, value)
 
     def _piece(self, value: bytes) -> Fields | None:
@@ -181,6 +208,17 @@ def _one_record(document: Any, value: bytes) -> Fields | None:
     return document
 
 
-def _check_size(value: bytes) -> None:
-    if len(value) > MAX_MESSAGE_BYTES:
-        raise RejectedError("too-large", f"the value has {len(value)} bytes; the limit is {MAX_MESSAGE_BYTES}")
+def _in_proportion(pieces: Iterable[bytes], value_bytes: int, key_bytes: int) -> list[bytes]:
+    kept, room = [], min(_MOST_GROWTH * (value_bytes + key_bytes), _MOST_BYTES_IN_PIECES)
+    for piece in pieces:
+        kept.append(piece)
+        if len(kept) > _MOST_PIECES:
+            raise RejectedError("too-large", f"the value holds over {_MOST_PIECES} records")
+        if (room := room - len(piece) - key_bytes) < 0:
+            raise TooCostlyError("the batch's records, each with the key and the fields around it, are too large")
+    return kept
+
+
+def _check_size(value: bytes, limit: int = MAX_MESSAGE_BYTES) -> None:
+    if len(value) > limit:
+        raise RejectedError("too-large", f"the value has {len(value)} bytes; the limit is {limit}")

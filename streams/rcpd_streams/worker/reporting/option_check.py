@@ -8,10 +8,12 @@ from itertools import islice
 
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.views import Views
+from rcpd_streams.input.batches import records_in
 from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS, Dialect, as_text
 from rcpd_streams.input.messages.views import Decoded, ViewDecoder
 from rcpd_streams.input.names import sounds_like_count
-from rcpd_streams.input.records import names_in, records_in
+from rcpd_streams.input.patterns import finder
+from rcpd_streams.input.records import names_in
 from rcpd_streams.worker.reporting.warnings import Warnings
 
 _FILTERED_THAT_TELL = 10_000
@@ -41,6 +43,7 @@ class OptionCheck:
     def check(self, decoded: Decoded, filtered: int) -> None:
         views = decoded.views
         self._check_named(decoded)
+        self._check_groups()
         self._filtered_in_a_row = 0 if views.video_ids else self._filtered_in_a_row + filtered
         if self._filtered_in_a_row >= _FILTERED_THAT_TELL:
             advice = "check --where and --id-pattern"
@@ -73,6 +76,16 @@ class OptionCheck:
             self.warnings.add(
                 "unseen", f"no message has had the field {' or '.join(unseen)}: check the name; one has {names!r:.400}"
             )
+
+    def _check_groups(self) -> None:
+        choice = self._decoder.choice
+        for pattern in self._dialect.id_patterns if choice.takes_last_group and choice.views_seen else ():
+            if finder(pattern).groups.pass_over_some:
+                self.warnings.add(
+                    "groups",
+                    f"this app began with a release that names videos by the last group of {pattern.pattern!r:.200}, "
+                    "and keeps to that: if it is not the ID, write it as (?:...)",
+                )
 
     def _check_gaps(self, views: Views) -> None:
         if self._gaps_ms is None or not (self._watched or (views.counts[:, 0] > 1).any()):

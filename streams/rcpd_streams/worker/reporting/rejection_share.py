@@ -16,6 +16,7 @@ _CURES = {
     "too-many-videos": "raise --max-videos, or shorten --forget-after",
     "id-too-long": "pick the ID out with --id-pattern",
     "count-too-large": "check --count-field",
+    "too-costly": "`rcpd rejected` shows why; a pattern with fewer repeats within or beside each other costs less",
     "too-large": "send one view a message",
 }
 

@@ -208,6 +208,6 @@ def test_a_pattern_finds_what_python_finds_whatever_it_is_spared():
         urls = ["".join(rng.choices("aaabb//éA", k=rng.randint(1, 9))) for _ in range(40)]
         records = [Record(json.dumps({"url": url}, ensure_ascii=False).encode()) for url in urls]
         found = outcomes(records, ViewDecoder(dialect, choice=Choice(views_seen=SETTLED_AFTER)))
-        assert [view and view[0] for view in found] == list(map(dialect.id_in, urls)), source
+        assert [view and view[0] for view in found] == [dialect.id_in(url, last_group=True) for url in urls], source
         matched += sum(map(bool, found))
     assert matched > 3000

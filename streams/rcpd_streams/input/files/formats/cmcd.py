@@ -6,7 +6,7 @@ from functools import partial
 from rcpd_streams.input.dialect import Dialect
 from rcpd_streams.input.files.bad_rows import BadRows
 from rcpd_streams.input.files.columns import Columns, Header, Sheet, mapped
-from rcpd_streams.input.records import CMCD, cmcd_in
+from rcpd_streams.input.records import CMCD, cmcd_in, cmcd_keys_in
 
 _INFIX = f".{CMCD}."
 
@@ -34,7 +34,7 @@ class WithCmcd:
 
     def _widened(self, header: Header) -> Header:
         rows = (zip(header.names, row, strict=False) for row in header.below)
-        seen = [(name, key) for row in rows for name, cell in row if "CMCD=" in cell for key in cmcd_in(cell)]
+        seen = [(name, key) for row in rows for name, cell in row for key in cmcd_keys_in(cell)]
         if not (pairs := [pair for pair in dict.fromkeys(seen + self._named) if pair[0] in header.names]):
             return header
         columns = [header.sample(place) for place in range(len(header.names))]

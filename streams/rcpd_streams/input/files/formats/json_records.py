@@ -7,6 +7,7 @@ from itertools import chain, islice
 from typing import IO, Any
 
 from rcpd_streams.common.errors import UserError
+from rcpd_streams.input.batches import records_in
 from rcpd_streams.input.dialect import VIEWS, Dialect, as_text
 from rcpd_streams.input.envelopes import is_insert
 from rcpd_streams.input.files.bad_rows import BadRows
@@ -14,7 +15,7 @@ from rcpd_streams.input.files.columns import HEAD_LINES, NULL, Columns, Header, 
 from rcpd_streams.input.files.formats.text import require_decoded
 from rcpd_streams.input.messages.formats import RejectedError, parse_json
 from rcpd_streams.input.names import USUAL_COUNTS, best_named, places_of
-from rcpd_streams.input.records import Fields, look_up, names_in, records_in
+from rcpd_streams.input.records import Fields, look_up, names_in
 
 _STARTS_JSON = re.compile(r'\s*(\[\s*)?(\{\s*("|\}|$)|(?<=\[)\s*$)')
 _SPACE = re.compile(r"\s*")

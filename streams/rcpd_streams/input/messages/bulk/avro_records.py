@@ -1,7 +1,7 @@
 """Finds named fields in Avro records. It steps over the other fields, and leaves the values' meaning to fastavro."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import fastavro
@@ -26,8 +26,9 @@ from rcpd_streams.input.machine_code import (
     varint,
 )
 from rcpd_streams.input.messages.avro import AvroReader, as_json
-from rcpd_streams.input.messages.bulk.columns import Spelling, Splitter, split_by
+from rcpd_streams.input.messages.bulk.columns import Spelling, Split, Splitter, split_by
 from rcpd_streams.input.messages.spans import Spans
+from rcpd_streams.input.records import OWN_FIELDS, WRAPPED_LINES
 from rcpd_streams.input.times import MICROSECONDS_BELOW, MILLISECONDS_BELOW, SECONDS_BELOW
 
 # A schema becomes a list of steps, each with two numbers.
@@ -191,7 +192,17 @@ def avro_splitter(names: Sequence[str], reader: AvroReader) -> Splitter | None:
         return None
     spellings = [program.spellings.get(name) or _Avro([{"type": "null"}], is_union=False) for name in names]
     steps = np.array(program.steps, np.int64).reshape(-1, 3)
-    return lambda values: split_by(_find, values, spellings, steps, np.zeros(len(steps), np.int64))
+    may_wrap = any(field["name"] in WRAPPED_LINES for field in reader.schema["fields"])
+
+    def split(values: Spans) -> Iterator[Split]:
+        for rows, columns in split_by(_find, values, spellings, steps, np.zeros(len(steps), np.int64)):
+            if may_wrap:  # what a record lacks may be in its line
+                named = (column for name, column in zip(names, columns, strict=True) if name not in OWN_FIELDS)
+                lacks = sum((column.each(lambda value: value is None, np.bool_) for column in named), rows * 0) > 0
+                rows, columns = rows[~lacks], [column.take(~lacks) for column in columns]
+            yield Split(rows, columns)
+
+    return split
 
 
 @compiled

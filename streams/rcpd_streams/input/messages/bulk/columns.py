@@ -1,6 +1,6 @@
 """One field of many messages, and what a splitter is."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -88,3 +88,18 @@ def split_by(find: Callable[..., None], values: Spans, spellings: list[Spelling]
     if len(rows := np.flatnonzero(sure)):
         cells = cells if len(rows) == len(values) else cells.take(rows, axis=2)
         yield Split(rows, [Column(Spans(values.data, *own), how) for own, how in zip(cells, spellings, strict=True)])
+
+
+def in_turn(splitters: Sequence[Splitter | None]) -> Splitter:
+    """Each gets the values that those before it have left."""
+
+    def split(values: Spans) -> Iterator[Split]:
+        unread = np.arange(len(values))
+        for each in filter(None, splitters):
+            is_read = np.zeros(len(unread), np.bool_)
+            for rows, columns in each(values.take(unread)) if len(unread) else ():
+                is_read[rows] = True
+                yield Split(unread[rows], columns)
+            unread = unread[~is_read]
+
+    return split

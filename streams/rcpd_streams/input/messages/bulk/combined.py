@@ -14,6 +14,7 @@ from rcpd_streams.input.machine_code import (
     FLAGS,
     NINE,
     NUMBERS,
+    QUOTE,
     SPACE,
     ZERO,
     Bytes,
@@ -24,13 +25,15 @@ from rcpd_streams.input.machine_code import (
     kernel,
     line_end,
     peek,
+    plain_end,
 )
 from rcpd_streams.input.messages.bulk.columns import Spelling, Splitter, Text, Verbatim, split_by
 from rcpd_streams.input.messages.spans import Spans
 
 _FIELDS = ("client", "time", "method", "url", "status", "bytes", "referer", "agent")
 _CLIENT, _TIME, _METHOD, _URL, _STATUS, _BYTES, _REFERER, _AGENT = range(len(_FIELDS))
-_QUOTE, _BACKSLASH, _BRACKET, _DASH, _LETTER, _A, _Z = b'"\\[-aAZ'
+_BRACKET, _DASH, _LETTER, _A, _Z = b"[-aAZ"
+_IN_A_WORD = SPACE + 1  # the lowest byte
 _LOWER_CASE = 0x20
 _OTHER_STARTS = tuple(b'{["# \t')  # of JSON or a note
 _TIME_SHAPE = np.frombuffer(b'[99/aaa/9999:99:99:99 -9999] "', np.uint8)
@@ -55,14 +58,6 @@ def combined_splitter(names: Sequence[str]) -> Splitter | None:
     wanted = np.array([names.index(name) if name in names else -1 for name in _FIELDS], np.int64)
     spellings: list[Spelling] = [{"url": Verbatim, "time": _Time}.get(name, _Word)() for name in names]
     return lambda values: split_by(_find, values, spellings, wanted)
-
-
-@compiled
-def _plain_end(data: Bytes, at: int, stop: int, also: int) -> int:
-    """The next quote, or `also`, or the next sign of an escape or of a character beyond ASCII."""
-    while at < stop and byte(data, at) < 0x80 and byte(data, at) not in (_QUOTE, _BACKSLASH, also):
-        at += 1
-    return at
 
 
 @compiled
@@ -91,7 +86,7 @@ def _keep(cells: Numbers, column: int, row: int, start: int, stop: int) -> None:
 def _split(data: Bytes, at: int, stop: int, wanted: Numbers, cells: Numbers, row: int) -> bool:
     client = ident = user = -1  # the last three words before the time
     while peek(data, at, stop) != _BRACKET:
-        client, ident, user, at = ident, user, at, _plain_end(data, at, stop, SPACE) + 1
+        client, ident, user, at = ident, user, at, plain_end(data, at, stop, _IN_A_WORD) + 1
         if at == user + 1 or peek(data, at - 1, stop) != SPACE:
             return False
     if client < 0 or not _has_time(data, at, stop):
@@ -105,9 +100,9 @@ def _split(data: Bytes, at: int, stop: int, wanted: Numbers, cells: Numbers, row
     if at > start and peek(data, at, stop) == SPACE:
         _keep(cells, wanted[_METHOD], row, start, at)
         start = at + 1
-    url_end = _plain_end(data, start, stop, SPACE)
-    at = _plain_end(data, url_end, stop, _QUOTE)
-    if url_end == start or peek(data, at, stop) != _QUOTE or peek(data, at + 1, stop) != SPACE:
+    url_end = plain_end(data, start, stop, _IN_A_WORD)
+    at = plain_end(data, url_end, stop, SPACE)
+    if url_end == start or peek(data, at, stop) != QUOTE or peek(data, at + 1, stop) != SPACE:
         return False
     _keep(cells, wanted[_URL], row, start, url_end)
 
@@ -123,8 +118,8 @@ def _split(data: Bytes, at: int, stop: int, wanted: Numbers, cells: Numbers, row
 
     if at < stop and max(wanted[_REFERER], wanted[_AGENT]) >= 0:
         for field in (_REFERER, _AGENT):
-            start, end = at + 2, _plain_end(data, at + 2, stop, _QUOTE)
-            if (peek(data, at, stop), peek(data, at + 1, stop), peek(data, end, stop)) != (SPACE, _QUOTE, _QUOTE):
+            start, end = at + 2, plain_end(data, at + 2, stop, SPACE)
+            if (peek(data, at, stop), peek(data, at + 1, stop), peek(data, end, stop)) != (SPACE, QUOTE, QUOTE):
                 return False
             _keep(cells, wanted[field], row, start, end)
             at = end + 1

@@ -8,12 +8,14 @@ import numpy as np
 
 from rcpd.adaptive.kernels.compiled import compiled
 from rcpd_streams.input.machine_code import (
+    BACKSLASH,
     BYTES,
     CELLS,
     FAILED,
     FEED,
     FLAGS,
     NUMBERS,
+    QUOTE,
     RETURN,
     SPACE,
     TAB,
@@ -26,12 +28,13 @@ from rcpd_streams.input.machine_code import (
     digits_end,
     kernel,
     peek,
+    plain_end,
     utf8_end,
 )
 from rcpd_streams.input.messages.bulk.columns import Splitter, split_by
 from rcpd_streams.input.messages.spans import Spans
 
-_QUOTE, _BACKSLASH, _COMMA, _COLON, _OPEN, _CLOSE, _OPEN_ARRAY, _CLOSE_ARRAY = b'"\\,:{}[]'
+_COMMA, _COLON, _OPEN, _CLOSE, _OPEN_ARRAY, _CLOSE_ARRAY = b",:{}[]"
 _MINUS, _PLUS, _POINT, _E, _U, _T, _F, _N = b"-+.eutfn"
 _LOWER_CASE = 0x20
 _ESCAPES = tuple(b'"\\/bfnrt')
@@ -39,7 +42,8 @@ _TRUE, _FALSE, _NULL = (int.from_bytes(word) for word in (b"true", b"false", b"n
 _DEEPEST, _LONGEST_NUMBER, _LONGEST_EXPONENT = 32, 40, 2
 _MOST_PLACES = 62  # one bit each
 # A wanted key: the place of the object that has it, where its name is, and the place or the column that it leads to.
-_WITHIN, _START, _LENGTH, _PLACE, _COLUMN = range(5)
+# If its value is a string, it may lead to another column instead.
+_WITHIN, _START, _LENGTH, _PLACE, _COLUMN, _STRING_COLUMN = range(6)
 _ELSEWHERE = -1
 
 
@@ -56,12 +60,15 @@ class _Json:
         return self.digits(cells.only(self._are_quoted(cells)))
 
     def _are_quoted(self, cells: Spans) -> Flags:
-        quoted: Flags = (cells.lengths > 0) & (cells.data[cells.starts] == _QUOTE)
+        quoted: Flags = (cells.lengths > 0) & (cells.data[cells.starts] == QUOTE)
         return quoted
 
 
-def json_splitter(names: Sequence[str]) -> Splitter | None:
-    """None for names that lead both to a value and through it."""
+def json_splitter(names: Sequence[str], strings: Sequence[str] = ()) -> Splitter | None:
+    """None for names that lead both to a value and through it.
+
+    Each of `strings` that is not among the names has a further column, which holds only strings.
+    """
     if any(other.startswith(f"{name}.") for name in names for other in names):
         return None
     places: dict[tuple[str, ...], int] = {(): 0}
@@ -75,10 +82,14 @@ def json_splitter(names: Sequence[str]) -> Splitter | None:
                 keys[places[path[:depth]], _encoded(part)] = places.setdefault(path[: depth + 1], len(places)), -1
     if len(places) > _MOST_PLACES or any("" in name.split(".") for name in names):
         return None
+    columns = list(dict.fromkeys([*names, *strings]))
+    for_strings = {(0, _encoded(name)): columns.index(name) for name in strings}
+    keys = dict.fromkeys(for_strings, (_ELSEWHERE, -1)) | keys
+    leads = [(*keys[key], for_strings.get(key, -1)) for key in keys]
     spelled = Spans.of([key for _, key in keys])
-    table = np.column_stack([[place for place, _ in keys], spelled.starts, spelled.lengths, list(keys.values())])
+    table = np.column_stack([[place for place, _ in keys], spelled.starts, spelled.lengths, leads])
     return lambda values: split_by(
-        _find, values, [_Json()] * len(names), table, spelled.data, np.empty(_DEEPEST, np.int64)
+        _find, values, [_Json()] * len(columns), table, spelled.data, np.empty(_DEEPEST, np.int64)
     )
 
 
@@ -94,9 +105,9 @@ def _spaces_end(data: Bytes, at: int, stop: int) -> int:
 
 
 @compiled
-def _code_unit(data: Bytes, at: int, stop: int) -> int:
+def code_unit(data: Bytes, at: int, stop: int) -> int:
     """What the escape of six characters at this place stands for."""
-    if peek(data, at, stop) != _BACKSLASH or peek(data, at + 1, stop) != _U:
+    if peek(data, at, stop) != BACKSLASH or peek(data, at + 1, stop) != _U:
         return FAILED
     unit = 0
     for place in range(at + 2, at + 6):
@@ -111,9 +122,9 @@ def _code_unit(data: Bytes, at: int, stop: int) -> int:
 def _escape_end(data: Bytes, at: int, stop: int) -> int:
     if peek(data, at + 1, stop) in _ESCAPES:
         return at + 2
-    unit = _code_unit(data, at, stop)
+    unit = code_unit(data, at, stop)
     if 0xD800 <= unit < 0xDC00:
-        return at + 12 if 0xDC00 <= _code_unit(data, at + 6, stop) < 0xE000 else FAILED
+        return at + 12 if 0xDC00 <= code_unit(data, at + 6, stop) < 0xE000 else FAILED
     return FAILED if unit == FAILED or 0xDC00 <= unit < 0xE000 else at + 6
 
 
@@ -122,14 +133,13 @@ def _string_end(data: Bytes, at: int, stop: int) -> tuple[int, bool]:
     """And whether it has an escape. `at` is its first quote."""
     at, escaped = at + 1, False
     while 0 <= at < stop:
-        each = byte(data, at)
-        if each == _QUOTE:
+        at = plain_end(data, at, stop, SPACE)
+        each = peek(data, at, stop)
+        if each == QUOTE:
             return at + 1, escaped
-        if each == _BACKSLASH:
+        if each == BACKSLASH:
             at, escaped = _escape_end(data, at, stop), True
-        elif SPACE <= each < 0x80:
-            at += 1
-        else:
+        elif at < stop:
             at = utf8_end(data, at, stop)
     return FAILED, escaped
 
@@ -191,7 +201,7 @@ def _walk(
         elif place >= 0:  # a name may lead on into text
             return False
         else:
-            if first == _QUOTE:
+            if first == QUOTE:
                 at = _string_end(data, at, stop)[0]
             else:
                 at = _word_end(data, at, stop) if first in (_T, _F, _N) else _number_end(data, at, stop)
@@ -214,7 +224,7 @@ def _walk(
         within, place, column = places[depth - 1], _ELSEWHERE, -1
         if within != -_OPEN_ARRAY:
             start = _spaces_end(data, at, stop)
-            if peek(data, start, stop) != _QUOTE:
+            if peek(data, start, stop) != QUOTE:
                 return False
             end, escaped = _string_end(data, start, stop)
             at = _spaces_end(data, end, stop)
@@ -224,6 +234,8 @@ def _walk(
             key = _key_named(data, start + 1, end - start - 2, within, keys, names)
             if key != FAILED:
                 place, column = keys[key, _PLACE], keys[key, _COLUMN]
+                if keys[key, _STRING_COLUMN] >= 0 and peek(data, _spaces_end(data, at, stop), stop) == QUOTE:
+                    place, column = _ELSEWHERE, keys[key, _STRING_COLUMN]
 
 
 @kernel(BYTES, NUMBERS, NUMBERS, TABLE, BYTES, NUMBERS, CELLS, FLAGS)

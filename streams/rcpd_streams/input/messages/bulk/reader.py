@@ -1,8 +1,9 @@
 """Columns to views: the filter, then the IDs, and then the times, sites, bytes and counts."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,19 +12,20 @@ from numpy.typing import NDArray
 from rcpd_streams.input.dialect import EPOCH, TIMESTAMP, VIDEO_ID, VIEWS, Condition, Dialect
 from rcpd_streams.input.envelopes import is_in_envelope
 from rcpd_streams.input.machine_code import Numbers
-from rcpd_streams.input.messages.bulk.columns import Column, Splitter, Verbatim
+from rcpd_streams.input.messages.bulk.columns import Column, Splitter, Verbatim, in_turn
 from rcpd_streams.input.messages.bulk.combined import combined_splitter
 from rcpd_streams.input.messages.bulk.delimited import delimited_splitter
-from rcpd_streams.input.messages.bulk.json_objects import json_splitter
 from rcpd_streams.input.messages.bulk.numbers import usual_counts, usual_times
 from rcpd_streams.input.messages.bulk.sieve import sift
 from rcpd_streams.input.messages.bulk.video_ids import Key, video_ids
+from rcpd_streams.input.messages.bulk.wrapped import record_splitter
 from rcpd_streams.input.messages.choice import Choice
 from rcpd_streams.input.messages.draft import DOUBTFUL, LEFT_OUT, NOTHING, Draft
 from rcpd_streams.input.messages.fields import read_count, read_site, read_size, read_time
 from rcpd_streams.input.messages.formats import RejectedError
 from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, Records
 from rcpd_streams.input.messages.spans import Spans
+from rcpd_streams.input.patterns import TooCostlyError
 from rcpd_streams.input.times import END_OF_TIME_MS, UNUSABLE
 
 if TYPE_CHECKING:  # only a worker with a registry pays for importing it
@@ -41,18 +43,14 @@ class BulkReader:
         self._views = dialect.count_field or choice.count_field or VIEWS
         self._time_format = dialect.time_format or (None if dialect.time_field else choice.time_format)
         self._names = list(dict.fromkeys([self._id, self._time, self._views, *dialect.named_fields()]))
-        self._splitters = list(filter(None, self._splitters_for(parser)))
+        self._split = in_turn(self._splitters_for(parser))
 
     def read(self, records: Records, start: int, draft: Draft) -> None:
         unread = start + np.flatnonzero(records.values.lengths[start:] <= MAX_MESSAGE_BYTES)
-        for split in self._splitters:
-            is_read = np.zeros(len(unread), np.bool_)
-            for rows, columns in split(records.values.take(unread)) if len(unread) else ():
-                is_read[rows] = True
-                named = dict(zip(self._names, columns, strict=True))
-                self._unseen -= {name for name in self._unseen if named[name].has_values()}
-                self._fill(draft, records, unread[rows], named)
-            unread = unread[~is_read]
+        for rows, columns in self._split(records.values.take(unread)):
+            named = dict(zip(self._names, columns, strict=True))
+            self._unseen -= {name for name in self._unseen if named[name].has_values()}
+            self._fill(draft, records, unread[rows], named)
 
     def _splitters_for(self, parser: "FramedParser | None") -> list[Splitter | None]:
         dialect, names = self._dialect, self._names
@@ -61,20 +59,23 @@ class BulkReader:
         if parser:
             from rcpd_streams.input.messages.bulk.schemas import SchemaSplitter  # compiled only where it is needed
 
-            return [SchemaSplitter(names, parser)]
+            return [SchemaSplitter(names, parser, self._line_splitters)]
         if dialect.columns:
             return [delimited_splitter(names, dialect.columns, dialect.separator)]
-        return [json_splitter(names), combined_splitter(names)]
+        return [record_splitter(names, self._line_splitters), *self._line_splitters(names)]
+
+    def _line_splitters(self, names: Sequence[str]) -> list[Splitter | None]:
+        return [combined_splitter(names)]
 
     def _fill(self, draft: Draft, records: Records, places: Numbers, columns: dict[str, Column]) -> None:
         dialect, codes = self._dialect, np.full(len(places), LEFT_OUT)
-        rows = _passing(dialect.conditions, columns, np.arange(len(places)))
-        viewed = _passing(dialect.view_conditions, columns, rows)
-        rows = rows if dialect.bytes_field else viewed
+        rows = _passing(dialect.conditions, columns, np.arange(len(places)), codes)
+        viewed = _passing(dialect.view_conditions, columns, rows, codes)
+        rows = rows[codes[rows] != DOUBTFUL] if dialect.bytes_field else viewed
 
         for column, own in self._id_columns(columns[self._id].take(rows), rows, records.keys, places):
             if len(own):
-                names, found = video_ids(column, dialect, self._choice.verbatim_ids)
+                names, found = video_ids(column, dialect, self._choice)
                 codes[own] = np.where(found < 0, found, found + len(draft.names))
                 draft.names.extend(names)
 
@@ -82,7 +83,10 @@ class BulkReader:
         if draft.site_codes is not None:
             values, found = columns[dialect.site_field or ""].distinct()
             draft.site_codes[places] = found + len(draft.site_names)
-            draft.site_names.extend(read_site(value, dialect) for value in values)
+            sites = [_unless_costly(partial(read_site, dialect=dialect), value) for value in values]
+            draft.site_names.extend("" if site == DOUBTFUL else site for site in sites)
+            if DOUBTFUL in sites:
+                codes[np.array([site == DOUBTFUL for site in sites])[found]] = DOUBTFUL
         if draft.sizes is not None:
             rows = rows[codes[rows] >= 0]
             draft.sizes[places[rows]] = sizes = _amounts(columns[dialect.bytes_field or ""].take(rows), read_size, 0, 0)
@@ -100,7 +104,7 @@ class BulkReader:
             yield Column(keys.take(places[rows[by_key]]), Key()), rows[by_key]
             ids, rows = ids.take(~by_key), rows[~by_key]
         if self._dialect.id_pattern:
-            is_plain, plain, is_odd = sift(self._dialect.id_pattern, ids.texts())
+            is_plain, plain, is_odd = sift(self._dialect.id_patterns, ids.texts())
             yield Column(plain, Verbatim()), rows[is_plain]
             ids, rows = ids.take(is_odd), rows[is_odd]
         yield ids, rows
@@ -135,10 +139,20 @@ class BulkReader:
         return _amounts(column, read_count, absent, UNUSABLE if chosen and not is_metric else absent)
 
 
-def _passing(conditions: tuple[Condition, ...], columns: dict[str, Column], rows: Numbers) -> Numbers:
+def _passing(conditions: tuple[Condition, ...], columns: dict[str, Column], rows: Numbers, codes: Numbers) -> Numbers:
+    """It marks the rows that are too costly to test as doubtful."""
     for condition in conditions:
-        rows = rows[columns[condition.field].take(rows).each(condition.holds_for, np.bool_)]
+        holds = columns[condition.field].take(rows).each(partial(_unless_costly, condition.holds_for), np.int8)
+        codes[rows[holds == DOUBTFUL]] = DOUBTFUL
+        rows = rows[holds > 0]
     return rows
+
+
+def _unless_costly(read: Callable[[Any], Any], value: Any) -> Any:
+    try:
+        return read(value)
+    except TooCostlyError:
+        return DOUBTFUL
 
 
 def _amounts(column: Column, read: Callable[[Any, str], float], absent: float, null: float) -> NDArray[np.float64]:

@@ -7,7 +7,7 @@ import numpy as np
 from rcpd_streams.input.messages.avro import AvroReader
 from rcpd_streams.input.messages.bulk.avro_records import avro_splitter
 from rcpd_streams.input.messages.bulk.columns import Split, Splitter
-from rcpd_streams.input.messages.bulk.json_objects import json_splitter
+from rcpd_streams.input.messages.bulk.wrapped import LineSplitters, record_splitter
 from rcpd_streams.input.messages.formats import parse_json
 from rcpd_streams.input.messages.framed import PREFIX_BYTES, FramedParser
 from rcpd_streams.input.messages.spans import Spans
@@ -16,8 +16,8 @@ from rcpd_streams.input.messages.spans import Spans
 class SchemaSplitter:
     """It asks the registry nothing: a schema is learned from the first message with it that is read alone."""
 
-    def __init__(self, names: Sequence[str], parser: FramedParser) -> None:
-        self._names, self._parser = names, parser
+    def __init__(self, names: Sequence[str], parser: FramedParser, for_lines: LineSplitters) -> None:
+        self._names, self._parser, self._for_lines = names, parser, for_lines
         self._splitters: dict[int, Splitter | None] = {}
 
     def __call__(self, values: Spans) -> Iterator[Split]:
@@ -35,5 +35,6 @@ class SchemaSplitter:
             if isinstance(reader, AvroReader):
                 self._splitters[number] = avro_splitter(self._names, reader)
             else:
-                self._splitters[number] = json_splitter(self._names) if reader is parse_json else None
+                is_json = reader is parse_json
+                self._splitters[number] = record_splitter(self._names, self._for_lines) if is_json else None
         return self._splitters.get(number)

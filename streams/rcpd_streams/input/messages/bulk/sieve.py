@@ -1,10 +1,9 @@
 """Spares a pattern the texts that it can't match, and the tails that it can't reach, such as query strings."""
 
 import re
-from functools import lru_cache
-from importlib import import_module
-from itertools import groupby
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -22,9 +21,9 @@ from rcpd_streams.input.machine_code import (
     kernel,
 )
 from rcpd_streams.input.messages.spans import Spans
+from rcpd_streams.input.patterns import finder
 
 _BACKSLASH, _SLASH, _TILDE = b"\\/~"
-_MOST_WORDS = 3
 _NO_MATCH, _NOT_PLAIN = -1, -2  # in place of a text's stop
 
 
@@ -36,38 +35,19 @@ class Sifted(NamedTuple):
     is_odd: Flags  # blank, a dash, escaped or padded, so that only its value can tell
 
 
-def sift(pattern: re.Pattern[str], texts: Spans) -> Sifted:
-    (words, ends_in_first), stops = _required_words(pattern), np.empty(len(texts), np.int64)
-    _sift(texts.data, texts.starts, texts.stops, words.data, words.starts, words.stops, ends_in_first, stops)
+def sift(patterns: Sequence[re.Pattern[str]], texts: Spans) -> Sifted:
+    stops = reduce(np.maximum, (_reach(pattern, texts) for pattern in patterns))
     return Sifted(stops >= 0, Spans(texts.data, texts.starts, stops).take(stops >= 0), stops == _NOT_PLAIN)
 
 
-@lru_cache
-def _required_words(pattern: re.Pattern[str]) -> tuple[Spans, bool]:
-    """Runs of plain characters outside any group, choice or repeat, and whether every match ends with the first."""
-    try:
-        parser = import_module("re._parser")  # private, so it may change; then every text is searched whole
-        parts = [] if pattern.flags & re.IGNORECASE else list(parser.parse(pattern.pattern, pattern.flags))
-        runs = groupby(parts, lambda part: part[0] is parser.LITERAL and part[1] < 0x80)
-        words = [bytes(code for _, code in run) if is_plain else b"" for is_plain, run in runs]
-        last = [words.pop()] if words and words[-1] and _looks_no_further(parts) else []
-    except (ImportError, AttributeError, TypeError, ValueError):
-        words, last = [], []
-    return Spans.of([*last, *sorted(filter(None, words), key=len, reverse=True)][:_MOST_WORDS]), bool(last)
-
-
-def _looks_no_further(parts: Any) -> bool:
-    """Whether nothing that follows a match has a say in it, as it has with a lookahead or a possessive repeat."""
-    for kind, argument in parts:
-        if kind.name == "BRANCH":
-            fits = all(map(_looks_no_further, argument[1]))
-        elif kind.name in ("SUBPATTERN", "MAX_REPEAT", "MIN_REPEAT"):
-            fits = _looks_no_further(argument[-1])
-        else:
-            fits = kind.name in ("LITERAL", "NOT_LITERAL", "ANY", "IN") or str(argument).startswith("AT_BEGINNING")
-        if not fits:
-            return False
-    return True
+def _reach(pattern: re.Pattern[str], texts: Spans) -> Numbers:
+    words, ends_in_first = (
+        Spans.of([word.encode() for word in finder(pattern).words]),
+        finder(pattern).ends_in_first_word,
+    )
+    stops = np.empty(len(texts), np.int64)
+    _sift(texts.data, texts.starts, texts.stops, words.data, words.starts, words.stops, ends_in_first, stops)
+    return stops
 
 
 @compiled

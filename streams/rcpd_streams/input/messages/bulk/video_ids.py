@@ -1,7 +1,7 @@
 """A column of URLs or IDs to videos."""
 
-import re
 from contextlib import suppress
+from itertools import starmap
 from operator import truth
 from typing import Any
 
@@ -11,10 +11,12 @@ from rcpd.tracking.views import MAX_ID_BYTES
 from rcpd_streams.input.dialect import Dialect, clean_id, decoded_id, id_text
 from rcpd_streams.input.machine_code import Flags, Numbers
 from rcpd_streams.input.messages.bulk.columns import Column, Text
+from rcpd_streams.input.messages.choice import Choice
 from rcpd_streams.input.messages.draft import DOUBTFUL, LEFT_OUT
 from rcpd_streams.input.messages.fields import checked_id
 from rcpd_streams.input.messages.formats import RejectedError
 from rcpd_streams.input.messages.spans import Spans
+from rcpd_streams.input.patterns import Finder, TooCostlyError, finder
 
 
 class Key(Text):
@@ -23,29 +25,42 @@ class Key(Text):
         return texts if "".join(texts).isascii() else [text if text.isprintable() else None for text in texts]
 
 
-def video_ids(column: Column, dialect: Dialect, verbatim: bool) -> tuple[list[str], Numbers]:
+def video_ids(column: Column, dialect: Dialect, choice: Choice) -> tuple[list[str], Numbers]:
     """Names, which may repeat, and each message's place among them."""
     fields, codes = column.distinct()
     if set(map(type, fields)) != {str}:
         fields = [id_text(field) or "" for field in fields]
     found = fields
-    if (pattern := dialect.id_pattern) is not None:
-        found, places = _matched(pattern, fields)
+    if patterns := dialect.id_patterns:
+        found, places = _matched(list(map(finder, patterns)), fields, choice.takes_last_group)
         codes = places[codes]
     if _need_no_change(found):
         return found, codes
-    finished = {text: _finished(decoded_id(text) if pattern else text, verbatim) for text in set(found)}
+    finished = {text: _finished(decoded_id(text) if patterns else text, choice.verbatim_ids) for text in set(found)}
     names = list(map(finished.__getitem__, found))
     is_doubtful = np.array([not name for name in names] + [False, True, False])  # and for the negative codes
     return names, np.where(is_doubtful[codes], DOUBTFUL, codes)
 
 
-def _matched(pattern: re.Pattern[str], fields: list[str]) -> tuple[list[str], Numbers]:
-    """The texts that the pattern finds, and each field's place among them."""
-    texts = [match and match[match.lastindex or 0] for match in map(pattern.search, fields)]
+def _matched(finders: list[Finder], fields: list[str], last_group: bool) -> tuple[list[str], Numbers]:
+    """The texts that the patterns find, and each field's place among them."""
+    first, costly = finders[0], []
+
+    def find(place: int, field: str) -> str | None:
+        try:
+            return next(filter(None, (each.find(field, last_group) for each in finders)), None)
+        except TooCostlyError:
+            costly.append(place)
+            return None
+
+    if len(finders) > 1 or first.groups.pass_over_some or max(map(len, fields)) > first.longest_safe:
+        texts = list(starmap(find, enumerate(fields)))
+    else:
+        texts = [match and match[match.lastindex or 0] for match in map(first.pattern.search, fields)]
     names = list(filter(None, texts))
     places = np.full(len(fields), LEFT_OUT)
     places[slice(None) if len(names) == len(fields) else _truths(texts)] = np.arange(len(names))
+    places[costly] = DOUBTFUL
     if "" in fields:
         places[~_truths(fields)] = DOUBTFUL
     return names, places
