@@ -22,13 +22,15 @@ class ActionError(Exception):
     """An attempt failed. The message is safe to log."""
 
 
+def to_object(request: Request, **more: object) -> dict[str, object]:
+    site = {"site": request.site} if request.site else {}
+    servers = {} if request.servers is None else {"servers": request.servers}
+    return {"video_id": request.video_id, **site, **more, "caches": request.caches, **servers}
+
+
 def to_json(request: Request) -> bytes:
     """One line of ASCII, whatever the ID holds."""
-    return json.dumps({"video_id": request.video_id, "caches": request.caches}).encode()
-
-
-def do_nothing(request: Request) -> None:
-    """The action of a dry run, and of a scaler that only serves its numbers."""
+    return json.dumps(to_object(request)).encode()
 
 
 class Webhook:
@@ -79,6 +81,8 @@ class Command:
         # The scaler's own variables may hold Kafka's password.
         environment = {name: value for name, value in os.environ.items() if not name.startswith("RCPD_")}
         environment |= {"VIDEO_ID": _inert(request.video_id), "CACHES": str(request.caches)}
+        environment |= {"SITE": _inert(request.site)} if request.site else {}
+        environment |= {} if request.servers is None else {"SERVERS": ",".join(request.servers)}
         try:
             # Its output joins the log, and a session of its own lets a timeout end its children too.
             process = subprocess.Popen(
@@ -97,6 +101,6 @@ class Command:
             raise ActionError(f"the command ended with status {process.returncode}")
 
 
-def _inert(video_id: str) -> str:
+def _inert(text: str) -> str:
     """Percent-encoded, so that even a careless script can't take it for an option, a path or several words."""
-    return re.sub(r"^[-.~]", lambda first: f"%{ord(first[0]):02X}", quote(video_id, safe=""))
+    return re.sub(r"^[-.~]", lambda first: f"%{ord(first[0]):02X}", quote(text, safe=""))

@@ -1,4 +1,4 @@
-"""Reads change points from the group's offsets on, and commits those that are dealt with."""
+"""Reads change points from the group's offsets on, and knows which are dealt with."""
 
 import time
 from collections import deque
@@ -8,21 +8,19 @@ from contextlib import closing
 import msgspec
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, Message, TopicPartition
 
-from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note
 from rcpd_streams.kafka.cluster import Cluster, TransientError
 from rcpd_streams.kafka.offsets import GroupOffsets
-from rcpd_streams.scale.rule import Change
-
-_REFUSALS = (KafkaError.TOPIC_AUTHORIZATION_FAILED, KafkaError.GROUP_AUTHORIZATION_FAILED, KafkaError._AUTHENTICATION)
+from rcpd_streams.scale.election import report
+from rcpd_streams.scale.rule import Change, Subject
 
 
 class Feed:
-    """It never joins the group, so a dry run causes no rebalance and a restart waits for no session to end."""
+    """It never joins the group, so a dry run causes no rebalance."""
 
     def __init__(self, cluster: Cluster, topic: str, group: str) -> None:
         self._cluster, self._topic, self._group = cluster, topic, group
-        self._uncommitted: dict[int, deque[tuple[int, str | None]]] = {}  # the next offset, and the video
+        self._uncommitted: dict[int, deque[tuple[int, Subject | None]]] = {}  # the next offset, and the video
         self._behind: set[int] = set()
         self._consumer = Consumer(
             cluster.config(
@@ -34,7 +32,6 @@ class Feed:
                 fetch_wait_max_ms=100,
                 reconnect_backoff_max_ms=1000,
             )
-            | {"on_commit": self._on_commit}
         )
 
     @property
@@ -52,17 +49,13 @@ class Feed:
     def poll(self, seconds: float) -> list[Change]:
         return [change for message in self._consumer.consume(1000, seconds) if (change := self._take(message))]
 
-    def take_offsets(self, holds: Callable[[str], bool]) -> list[TopicPartition]:
+    def take_offsets(self, holds: Callable[[Subject], bool]) -> list[TopicPartition]:
         """For each partition that has advanced, the offset of the first change point whose video holds it back."""
         offsets = {}
         for partition, waiting in self._uncommitted.items():
             while waiting and ((video := waiting[0][1]) is None or not holds(video)):
                 offsets[partition] = waiting.popleft()[0]
         return [TopicPartition(self._topic, partition, offset) for partition, offset in offsets.items()]
-
-    def commit(self, offsets: list[TopicPartition]) -> None:
-        """Without waiting. A failure is harmless: the rows are saved, and know a change point that comes again."""
-        self._consumer.commit(offsets=offsets, asynchronous=True)
 
     def close(self) -> None:
         self._consumer.close()
@@ -84,21 +77,12 @@ class Feed:
                 self._behind.discard(partition)
                 self._uncommitted[partition].append((offset, None))  # past transaction markers, for a lag of 0
             else:
-                self._report(f"read topic {self._topic}", error)
+                report(f"read topic {self._topic}", error)
             return None
         try:
             change = msgspec.json.decode(message.value() or b"", type=Change)
         except (msgspec.DecodeError, UnicodeError) as problem:
             note(f"warning: skipped topic {self._topic}, partition {partition}, offset {offset}: {problem}")
             change = None
-        self._uncommitted[partition].append((offset + 1, change.video_id if change else None))
+        self._uncommitted[partition].append((offset + 1, change.subject if change else None))
         return change
-
-    def _on_commit(self, error: KafkaError | None, _: object) -> None:
-        if error is not None:
-            self._report(f"commit the offsets of group {self._group}", error)
-
-    def _report(self, action: str, error: KafkaError) -> None:
-        if error.fatal() or error.code() in _REFUSALS:
-            raise UserError(f"could not {action}: {error.str()}")
-        note(f"warning: could not {action}: {error.str()}")

@@ -4,7 +4,7 @@ import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import closing, suppress
-from itertools import chain
+from typing import Any
 
 import msgspec
 from confluent_kafka import Message
@@ -16,13 +16,20 @@ from rcpd_streams.kafka.reader import TopicReader
 from rcpd_streams.kafka.topics import check_topic, ensure_topic, partition_count
 from rcpd_streams.kafka.transactions import TransactionError, Transactions
 from rcpd_streams.scale.plan import Row
+from rcpd_streams.scale.rule import Subject
 
-FORMAT = 1
+FORMAT = 2  # of a site's row or a pool's, which older releases would misread; any other row is still of format 1
 _TOPIC_CONFIG = {"cleanup.policy": "compact", "segment.bytes": str(64 * 2**20), "segment.ms": str(3_600_000)}
 _ROWS_PER_TRANSACTION = 10_000  # well within the producer's queue
 _TRANSACTION_SECONDS = 60
-_CLAIM_KEY = b"\xff"  # of a tombstone that names the writer; no video's ID, since it is not UTF-8
+# No video's ID has these bytes, since they are not UTF-8.
+_CLAIM_KEY = b"\xff"  # of a tombstone that names the writer
+_AT_SITE = b"\xfe"
 _CLAIM_SECONDS = 2  # that a successor may need between fencing and claiming
+
+
+class TakenOverError(Exception):
+    """Another scaler has fenced this one."""
 
 
 class _Version(msgspec.Struct):
@@ -33,50 +40,102 @@ def state_topic(group: str) -> str:
     return f"{group}-state"
 
 
-def encode_row(row: Row) -> bytes:
-    return msgspec.json.encode({"format": FORMAT, **msgspec.structs.asdict(row)})
+def ensure_state_topic(cluster: Cluster, group: str) -> None:
+    ensure_topic(cluster, state_topic(group), 1, _TOPIC_CONFIG)
+    check_topic(cluster, state_topic(group), "compact")
 
 
-def decode_row(value: bytes, topic: str) -> Row:
+def encode_row(subject: Subject, row: Row | None) -> tuple[bytes, bytes | None]:
+    is_plain = bool(subject.video_id) and not subject.site
+    key = subject.video_id.encode() if is_plain else subject.video_id.encode() + _AT_SITE + subject.site.encode()
+    if row is None:
+        return key, None
+    return key, msgspec.json.encode(
+        {"format": 1 if is_plain and row.servers is None else FORMAT, **msgspec.to_builtins(row)}
+    )
+
+
+def decode_row(key: bytes, value: bytes | None, topic: str) -> tuple[Subject, Row | None]:
     try:
+        subject = Subject(*(part.decode() for part in key.split(_AT_SITE, 1)))
+        if value is None:
+            return subject, None
         if (found := msgspec.json.decode(value, type=_Version).format) > FORMAT:
             raise UserError(f"topic {topic} holds state of format {found}, and this rcpd reads {FORMAT}: upgrade it")
-        return msgspec.json.decode(value, type=Row)
+        return subject, msgspec.json.decode(value, type=Row)
     except (msgspec.DecodeError, UnicodeError):
         raise UserError(f"topic {topic} holds something other than a scaler's state: take another --group") from None
 
 
-def load_rows(cluster: Cluster, group: str) -> dict[str, Row]:
-    rows: dict[str, Row] = {}
-    for record in _records(cluster, topic := state_topic(group)):
-        video = (record.key() or b"").decode(errors="surrogateescape")
-        if (value := record.value()) is None:
-            rows.pop(video, None)
+class RowReader:
+    """Follows what the group's active scaler stores."""
+
+    def __init__(self, cluster: Cluster, group: str) -> None:
+        self.rows: dict[Subject, Row] = {}
+        self.claim: dict[str, Any] = {}  # the newest, unless compaction has removed it
+        self.caught_up = False
+        self._topic = state_topic(group)
+        partitions = partition_count(cluster, self._topic)
+        self._reader = TopicReader(cluster, self._topic, partitions, from_beginning=True) if partitions else None
+        self._backlog: Iterator[list[Message]] | None = None
+
+    def poll(self) -> None:
+        if self._reader is None:
+            self.caught_up = True
+        elif self.caught_up:
+            self._take(self._reader.poll())
         else:
-            rows[video] = decode_row(value, topic)
-    return rows
+            backlog, self._backlog = self._backlog or self._reader.to_end(), None
+            with suppress(TransientError):
+                self._take((records := next(backlog, None)) or [])
+                self._backlog, self.caught_up = backlog, records is None
+
+    def read_to_end(self) -> None:
+        self._backlog, self.caught_up = None, False
+        while not self.caught_up:
+            self.poll()
+
+    def close(self) -> None:
+        if self._reader:
+            self._reader.close()
+
+    def _take(self, records: list[Message]) -> None:
+        for record in records:
+            if record.key() == _CLAIM_KEY:
+                self.claim = dict(record.headers() or ())
+                continue
+            subject, row = decode_row(record.key() or b"", record.value(), self._topic)
+            if row is None:
+                self.rows.pop(subject, None)
+            else:
+                self.rows[subject] = row
 
 
-def _records(cluster: Cluster, topic: str) -> Iterator[Message]:
-    if partitions := partition_count(cluster, topic):
-        with closing(TopicReader(cluster, topic, partitions, from_beginning=True)) as reader:
-            yield from chain.from_iterable(reader.to_end())
+def load_state(cluster: Cluster, group: str) -> RowReader:
+    with closing(RowReader(cluster, group)) as reader:
+        reader.read_to_end()
+    return reader
 
 
 class RowWriter:
     """Making one fences the group's earlier writer. A scaler saves before it acts, so the earlier one acts no more."""
 
-    def __init__(self, cluster: Cluster, group: str) -> None:
+    def __init__(self, cluster: Cluster, group: str, job: str) -> None:
         self._cluster, self._group, self._topic = cluster, group, state_topic(group)
-        ensure_topic(cluster, self._topic, 1, _TOPIC_CONFIG)
-        check_topic(cluster, self._topic, "compact")
         self._warn_at = 0.0
-        self._claim = [("scaler", uuid.uuid4().bytes)]
+        self._claim = {"scaler": uuid.uuid4().bytes, "job": job.encode()}
         self._take_over()
 
-    def save(self, rows: Mapping[str, Row | None]) -> None:
+    def save(self, rows: Mapping[Subject, Row | None]) -> None:
         """Waits for the broker for as long as it takes."""
-        records = [(video.encode(), None if row is None else encode_row(row)) for video, row in rows.items()]
+        self._write([encode_row(*each) for each in rows.items()])
+
+    def say_ready(self) -> None:
+        """Tells a standby that the rows are whole, which it can't see where there are none."""
+        self._claim["ready"] = b""
+        self._write([(_CLAIM_KEY, None)])
+
+    def _write(self, records: list[tuple[bytes, bytes | None]]) -> None:
         for start in range(0, len(records), _ROWS_PER_TRANSACTION):
             while not self._commit(records[start : start + _ROWS_PER_TRANSACTION]):
                 self._recover()
@@ -115,10 +174,10 @@ class RowWriter:
         while True:
             time.sleep(_CLAIM_SECONDS)
             with suppress(TransientError):
-                claims = [each.headers() for each in _records(self._cluster, self._topic) if each.key() == _CLAIM_KEY]
+                claim = load_state(self._cluster, self._group).claim
                 break
-        if claims and claims[-1] != self._claim:
-            raise UserError(f"another rcpd scale has taken over group {self._group}")
+        if claim and claim.get("scaler") != self._claim["scaler"]:
+            raise TakenOverError
         self._take_over()
 
     def _keep_waiting(self) -> bool:

@@ -7,7 +7,6 @@ from urllib.parse import quote
 
 import numpy as np
 import pytest
-import requests
 from confluent_kafka import Producer
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -15,46 +14,16 @@ from benchmarks.harness.pipeline import Pipeline
 from benchmarks.harness.traffic import MINUTE_MS, START_MS
 from benchmarks.harness.waiting import wait_until
 from rcpd.rfc3339 import format_time
-from rcpd.tracking.planner import Demand
 from rcpd_streams.common.wall_clock import now_ms
 from rcpd_streams.input.times import parse_time
 from rcpd_streams.kafka.topics import delete_topic, ensure_topic, topic_config
 from rcpd_streams.local.ports import free_port
-from rcpd_streams.output.demand import to_record
+from tests.streams.scale.support import ODD_ID, actions_of, get, publish, scale
 from tests.support.schemas import validator
 
 pytestmark = pytest.mark.kafka
 
 HOUR_MS, FIRST_HOUR, HOURS = 3_600_000, 480_000, 84
-ODD_ID = 'a"b\\\n/é'
-
-
-def scale(start, pipeline, *options):
-    names = [f"--topic={pipeline.output}", f"--group={pipeline.app_id}-scale"]
-    return start("scale", f"--broker={pipeline.cluster.bootstrap}", *names, *options)
-
-
-def actions_of(scaler):
-    assert scaler.poll() is None, scaler.err.read_text()
-    return [tuple(json.loads(line).values()) for line in scaler.out.read_text().splitlines()]
-
-
-def get(port, path, token=None):
-    with requests.Session() as session:
-        session.trust_env = False
-        try:
-            return session.get(f"http://127.0.0.1:{port}{path}", headers={"Authorization": f"Bearer {token}"})
-        except requests.ConnectionError:
-            return None
-
-
-def publish(pipeline, video, plans, interval_ms=1000):
-    """`plans` has the views an interval, by the number of intervals from now."""
-    now, producer = now_ms() // interval_ms, Producer(pipeline.cluster.config())
-    steps = [(now + at, plan) for at, plan in plans.items()]
-    key, value, headers = to_record(Demand(video, interval_ms, now * interval_ms, 0, steps, now + 10_000))
-    producer.produce(pipeline.demand_topic, value, key, headers=headers)
-    assert producer.flush(60) == 0
 
 
 def publish_change(pipeline, video, views):

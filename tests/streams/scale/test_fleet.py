@@ -1,26 +1,24 @@
+from dataclasses import replace
+
 import pytest
 
-from rcpd.tracking.planner import Demand
-from rcpd_streams.output.demand import from_record, to_record
 from rcpd_streams.scale.demand.fleet import Fleet
-from rcpd_streams.scale.rule import Rule
+from rcpd_streams.scale.rule import NETWORK, Rule, Subject
+from tests.streams.scale.support import MINUTE, START, heard
 
-MINUTE, START = 60_000, 29_000_000
 RULE = Rule(1, 100, capacity=1, headroom=1)
 
 
-def heard(minute, plans, video="a"):
-    """`plans` has the caches that are needed, by the minute from which they are."""
-    steps = [(START + at, 60 * caches) for at, caches in plans.items()]
-    return from_record(*to_record(Demand(video, MINUTE, (START + minute) * MINUTE, 0, steps, START + minute + 720)))
-
-
 def actions(*messages, hold_down=10, rule=RULE, until=700):
-    fleet = Fleet(rule, hold_down * MINUTE, lambda _: rule.least)
+    fleet = Fleet(
+        replace(rule, hold_down_ms=hold_down * MINUTE, start_up_ms=min(hold_down, 5) * MINUTE),
+        NETWORK,
+        lambda _: rule.least,
+    )
     for message in messages:
         fleet.take(heard(*message))
     fleet.advance((START + until) * MINUTE)
-    return [(at // MINUTE - START, caches) for at, _, caches in fleet.take_decisions()]
+    return [(at // MINUTE - START, caches) for at, _, caches, _ in fleet.take_decisions()]
 
 
 def test_caches_come_ahead_of_a_known_rise_and_in_one_step_if_more_follow_soon():
@@ -65,10 +63,10 @@ def test_in_a_long_outage_a_video_gets_its_peak_and_keeps_it():
 
 
 def test_a_video_that_the_workers_no_longer_know_loses_its_caches():
-    fleet = Fleet(RULE, 0, lambda _: 1)
+    fleet = Fleet(RULE, NETWORK, lambda _: 1)
     fleet.take(heard(0, {0: 8}))
     for minute, expected in ((1400, [8]), (1500, [1])):
         fleet.take(heard(minute, {minute: 1}, video="other"))
         fleet.drop_abandoned()
         assert [decision.caches for decision in fleet.take_decisions()] == expected
-    assert "a" not in fleet
+    assert Subject("a") not in fleet

@@ -16,7 +16,7 @@ from rcpd_streams.kafka.offsets import GroupOffsets
 from rcpd_streams.kafka.topics import ensure_topic, partition_count
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import LOOPBACK, free_port
-from rcpd_streams.scale.store import load_rows
+from rcpd_streams.scale.store import load_state
 
 pytestmark = pytest.mark.kafka
 
@@ -56,11 +56,11 @@ class Scene:
         self.producer.produce(self.topic, json.dumps(change | {"detected_at": f"2026-01-01T00:{minute:02}:00Z"} | more))
         assert self.producer.flush(60) == 0
 
-    def scale(self, *options, **more):
+    def scale(self, *options, says="which knows", **more):
         options += (f"--broker={self.cluster.bootstrap}", f"--topic={self.topic}", f"--group={self.group}")
         webhook = f"--webhook=http://{LOOPBACK}:{self.hook.server_port}/?key=secret"
         process = self.start("scale", webhook, *options, **more)
-        wait_until(lambda: "which knows" in process.err.read_text() or process.poll() is not None, "the start")
+        wait_until(lambda: says in process.err.read_text() or process.poll() is not None, "the start")
         assert process.poll() is None, process.err.read_text()
         return process
 
@@ -93,14 +93,16 @@ def test_a_dry_run_leaves_no_trace_and_a_real_one_commits_after_acting(scene):
 
     scene.hook.answering.clear()
     scene.scale("--capacity=250", "--timeout=2m")
-    wait_until(lambda: any(row.asked == 4 for row in load_rows(scene.cluster, scene.group).values()), "the action")
+    wait_until(
+        lambda: any(row.asked == 4 for row in load_state(scene.cluster, scene.group).rows.values()), "the action"
+    )
     assert scene.committed() < 2
     scene.hook.answering.set()
     wait_until(lambda: scene.committed() == 2, "the commit")
     assert scene.hook.granted == [("a", 4)]
 
 
-def test_a_successor_knows_what_was_asked_and_failed_and_fences_the_first(scene):
+def test_a_standby_takes_over_from_a_frozen_scaler_which_then_stands_by(scene):
     scene.hook.failing.add("bad")
     scene.publish("bad", 1)
     scene.publish("good", 1)
@@ -108,18 +110,22 @@ def test_a_successor_knows_what_was_asked_and_failed_and_fences_the_first(scene)
     wait_until(lambda: scene.committed() == 2, "the failing video to be set aside")
     assert scene.hook.granted == [("good", 2)]
 
-    scene.scale("--rule=step", "--timeout=2s")
+    second = scene.scale("--rule=step", "--timeout=2s", says="Standing by")
+    first.send_signal(signal.SIGSTOP)
+    wait_until(lambda: "which knows 2 videos" in second.err.read_text(), "the standby to take over")
     scene.publish("good", 1)
     scene.publish("good", 2)
-    assert first.wait(60) == 1
+    first.send_signal(signal.SIGCONT)
+    wait_until(lambda: "Standing by" in first.err.read_text(), "the first to stand by")
     log = first.err.read_text()
     assert "set aside" in log
-    assert "taken over" in log.splitlines()[-1]
+    assert "taken over" in log
     assert "secret" not in log
     scene.hook.failing.clear()
     wait_until(lambda: {("bad", 2), ("good", 3)} <= set(scene.hook.granted), "both videos")
     assert set(scene.hook.granted) == {("bad", 2), ("good", 2), ("good", 3)}
     assert len(first.out.read_text().splitlines()) == 1
+    wait_until(lambda: scene.committed() == 4, "the successor's commit")
 
 
 def test_the_consumer_in_the_docs_runs(scene):

@@ -1,13 +1,14 @@
-"""One video's caches in each of its intervals, by each policy. A load is its views over one cache's capacity."""
+"""One video's caches over time, by each policy, and what they cost. A load is its demand over one cache's capacity."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from rcpd_streams.input.files.table import Series
-from rcpd_streams.scale.demand.fleet import Decision
+from rcpd_streams.scale.plan import Decision
 from rcpd_streams.scale.rule import Rule
 
 Floats = NDArray[np.float64]
@@ -15,24 +16,33 @@ Floats = NDArray[np.float64]
 HPA_TARGET, _HPA_TOLERANCE = 0.8, 0.1
 
 
-def by_decisions(series: Series, decisions: Iterable[Decision], rule: Rule) -> Floats:
-    """A number serves the intervals that start at or after its time."""
-    steps = np.zeros(len(series.counts) + 1)
-    steps[0] = caches = rule.least
-    for decision in decisions:
-        place = -(-decision.at_ms // series.interval_ms) - series.first_interval
-        steps[min(max(place, 0), len(steps) - 1)] += decision.caches - caches
-        caches = decision.caches
-    return steps[:-1].cumsum()
+class Steps(NamedTuple):
+    """Numbers of caches, each from its time on. Times count intervals from the series' start, and the first is 0."""
+
+    times: Floats
+    caches: Floats
 
 
-def by_hpa(load: Floats, window: int, rule: Rule) -> Floats:
+def by_decisions(series: Series, decisions: Iterable[Decision], rule: Rule) -> Steps:
+    steps = [(each.at_ms / series.interval_ms - series.first_interval, each.caches) for each in decisions]
+    times, caches = np.array([(0, rule.least), *(step for step in steps if step[0] < len(series.counts))], float).T
+    return Steps(times.clip(0), caches.copy())
+
+
+def by_hpa(load: Floats, target: float, window: int, rule: Rule) -> Steps:
     """The rule of Kubernetes' horizontal pod autoscaler, on each interval's load, with no limit on its growth."""
-    return _hpa(load / HPA_TARGET, window, rule.least, rule.most)
+    caches = _hpa(load / target, window, rule.least, rule.most)
+    changes = np.flatnonzero(np.diff(caches, prepend=-1))
+    return Steps(changes.astype(np.float64), caches[changes])
 
 
-def for_peak(load: Floats, rule: Rule) -> Floats:
-    return np.full(len(load), float(rule.limit(load.max())))
+def fixed(caches: int) -> Steps:
+    return Steps(np.zeros(1), np.full(1, float(caches)))
+
+
+def overload(load: Floats, steps: Steps, start_up: float) -> float:
+    """In cache-intervals. A cache serves once it has run for the start-up, which is in intervals too."""
+    return float(_overload(load, *steps, start_up))
 
 
 @numba.njit(cache=True)
@@ -41,7 +51,29 @@ def _hpa(needs: Floats, window: int, least: int, most: int) -> Floats:
     for now in range(len(needs) - 1):
         content = abs(needs[now] - caches[now]) <= _HPA_TOLERANCE * caches[now]
         wanted = advice[now] = caches[now] if content else min(max(np.ceil(needs[now]), least), most)
-        if wanted < caches[now]:
-            wanted = min(advice[max(now + 1 - window, 0) : now + 1].max(), caches[now])
+        for then in range(now - 1, max(now - window, -1), -1):
+            if wanted >= caches[now]:
+                break
+            wanted = max(wanted, min(advice[then], caches[now]))
         caches[now + 1] = wanted
     return caches
+
+
+@numba.njit(cache=True)
+def _overload(load: Floats, times: Floats, caches: Floats, start_up: float) -> float:
+    now, over, oldest, newest = 0.0, 0.0, 0, 0  # the steps that were in force a start-up ago, and now
+    while now < len(load):
+        while newest + 1 < len(times) and times[newest + 1] <= now:
+            newest += 1
+        while oldest < newest and times[oldest + 1] + start_up <= now:
+            oldest += 1
+        until, serving = np.floor(now) + 1, caches[newest]
+        if newest + 1 < len(times):
+            until = min(until, times[newest + 1])
+        if oldest < newest:
+            until = min(until, times[oldest + 1] + start_up)
+        for step in range(oldest, newest):
+            serving = min(serving, caches[step])
+        over += max(load[int(now)] - serving, 0) * (until - now)
+        now = until
+    return over

@@ -1,107 +1,77 @@
-"""Reads the demand topic from its beginning, and keeps the event time for the fleet."""
+"""Passes the demand topics to a decider, and keeps the event time for it."""
 
 import math
-import time
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 from confluent_kafka import Message
 
-from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note
 from rcpd_streams.common.wall_clock import now_ms
-from rcpd_streams.kafka.cluster import Cluster, TransientError
-from rcpd_streams.kafka.reader import TopicReader
-from rcpd_streams.kafka.topics import TopicInfo, describe
 from rcpd_streams.output.demand import Heard, read_demand
-from rcpd_streams.scale.demand.fleet import Fleet
+from rcpd_streams.scale.demand.decider import Decider
+from rcpd_streams.scale.demand.topic import DemandTopic
 
-_SECONDS_BETWEEN_LOOKS = 5
 # Timers wait this long, and at most half an interval, for the messages of their own moment.
 _LONGEST_LAG_MS = 5_000
 
 
 class Follower:
-    def __init__(self, cluster: Cluster, topic: str, fleet: Fleet, required: bool) -> None:
-        """Unless the topic is `required`, being refused is only worth a warning."""
-        self._cluster, self._topic, self._fleet, self._required = cluster, topic, fleet, required
-        self._reader: TopicReader | None = None
-        self._opened: TopicInfo | None = None
-        self._look_at = 0.0
-        self._backlog: Iterator[list[Message]] | None = None
-        self._latest: dict[str, Heard] | None = None  # during the first reading, in which history is not acted on
+    def __init__(self, topics: Sequence[DemandTopic], decider: Decider, needs_bytes: bool) -> None:
+        self.is_busy = False  # the last poll had messages, so more may be waiting
+        self.lacks_bytes = False  # the newest message did
+        self._topics, self._decider, self._needs_bytes = topics, decider, needs_bytes
+        # During a first reading, history is not acted on. The records take less room than their messages.
+        self._latest: dict[tuple[str, str, int | None], tuple[int, Message]] = {}
         self._ahead_of_wall_ms = -math.inf  # between messages, event time goes on with the wall clock
         self._lag_ms = _LONGEST_LAG_MS
-        self._has_looked = False
-        self.is_busy = False  # the last poll had messages, so more may be waiting
+        self._newest_ms = 0
 
     @property
     def caught_up(self) -> bool:
-        return self._has_looked and self._backlog is None and self._latest is None
+        return all(topic.caught_up for topic in self._topics)
 
     def catch_up(self) -> None:
-        """Not caught up again until all that has been written so far is read."""
-        if self._reader and self._backlog is None:
-            self._backlog = self._reader.to_end()
+        for topic in self._topics:
+            topic.catch_up()
 
     def poll(self) -> None:
-        self.is_busy = False
-        try:
-            if time.monotonic() >= self._look_at:
-                self._look_at = time.monotonic() + _SECONDS_BETWEEN_LOOKS
-                self._look()
-            self._read()
-        except TransientError:
-            self._backlog = self._reader.to_end() if self._reader and self._backlog else None
-        except UserError as error:
-            if self._required:
-                raise
-            note(f"warning: following change points and not demand, until a restart: {error}")
-            self.close()
-            self._look_at, self._has_looked = math.inf, True
-        self._advance()
+        records = [record for topic in self._topics for record in topic.poll()]
+        self.is_busy, is_history = bool(records), any(topic.is_new for topic in self._topics)
+        for record in records:
+            if (heard := self._hear(record)) is None:
+                continue
+            if is_history or self._latest:
+                self._keep(heard, record)
+            else:
+                self._decider.take(heard)
+        if not is_history:
+            self._decider.advance(int(max(now_ms() + self._ahead_of_wall_ms - self._lag_ms, 0)))
+            latest, self._latest = self._latest, {}
+            for _, record in sorted(latest.values(), key=lambda kept: -kept[0]):
+                if heard := read_demand(record):
+                    self._decider.take(heard)
 
     def close(self) -> None:
-        if self._reader:
-            self._reader.close()
-        self._reader = self._opened = self._backlog = self._latest = None
+        for topic in self._topics:
+            topic.close()
 
-    def _look(self) -> None:
-        """The topic may come later, be made anew, or get more partitions."""
-        (found,) = describe(self._cluster, self._topic)
-        if (found and found[:2]) != (self._opened and self._opened[:2]):
-            self.close()
-            if found:
-                self._reader = TopicReader(self._cluster, self._topic, found.partitions, from_beginning=True)
-                self._opened, self._backlog, self._latest = found, self._reader.to_end(), {}
-                note(f"Following the demand in topic {self._topic}.")
-        self._has_looked = True
-
-    def _read(self) -> None:
-        if self._reader is None:
-            return
-        if (records := next(self._backlog, None) if self._backlog else None) is None:
-            self._backlog, records = None, self._reader.poll(0)
-        self.is_busy = bool(records)
-        heard = list(filter(None, map(self._hear, records)))
-        if self._latest is not None:
-            for each in heard:
-                if each.at_ms is None or each.at_ms >= (self._latest.get(each.video_id, each).at_ms or 0):
-                    self._latest[each.video_id] = each
-            if self._backlog:
-                return
-            heard, self._latest = sorted(self._latest.values(), key=lambda each: -(each.at_ms or 0)), None
-            self._advance()
-        for each in heard:
-            self._fleet.take(each)
+    def _keep(self, heard: Heard, record: Message) -> None:
+        key = heard.video_id, heard.site, heard.partition
+        if heard.at_ms is None or key not in self._latest or heard.at_ms >= self._latest[key][0]:
+            self._latest[key] = heard.at_ms or 0, record
 
     def _hear(self, record: Message) -> Heard | None:
-        if (heard := read_demand(record)) and heard.at_ms is not None:
-            published_ms = record.timestamp()[1]
-            published_ms = min(published_ms, now_ms()) if published_ms > 0 else now_ms()
-            self._ahead_of_wall_ms = max(self._ahead_of_wall_ms, heard.at_ms - published_ms)
-            if heard.message:
-                self._lag_ms = min(round(heard.message.interval_seconds * 500), _LONGEST_LAG_MS)
-        return heard
-
-    def _advance(self) -> None:
-        self._fleet.advance(int(max(now_ms() + self._ahead_of_wall_ms - self._lag_ms, 0)))
+        if (heard := read_demand(record)) is None or heard.at_ms is None:
+            return heard
+        published_ms, wall_ms = record.timestamp()[1], now_ms()
+        published_ms = min(published_ms, wall_ms) if published_ms > 0 else wall_ms
+        self._ahead_of_wall_ms = max(self._ahead_of_wall_ms, heard.at_ms - published_ms)
+        if heard.message is None:
+            return heard
+        self._lag_ms = min(round(heard.message.interval_seconds * 500), _LONGEST_LAG_MS)
+        lacks_bytes = self._needs_bytes and heard.message.plan_bytes is None
+        if heard.at_ms >= self._newest_ms:
+            if lacks_bytes and not self.lacks_bytes:
+                note("warning: --capacity is a bandwidth, but the demand has no bytes: the workers need --bytes-field")
+            self._newest_ms, self.lacks_bytes = heard.at_ms, lacks_bytes
+        return None if lacks_bytes else heard

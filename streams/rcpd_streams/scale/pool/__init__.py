@@ -1,0 +1,1 @@
+"""Placement: which of a shared pool's caches serve each hot video."""
