@@ -14,7 +14,7 @@ from rcpd.state.rotation import Rotation, Stepping
 
 BLOCK_BYTES = 256 * 1024
 # These arrays grow at their ends, so their last blocks are written again and again.
-_GROWING, _GROWING_BYTES = ("open", "changes", "forgotten"), 16 * 1024
+_GROWING, _GROWING_BYTES = ("open", "changes", "forgotten", "places"), 16 * 1024
 _IDS_PER_BLOCK_UNLESS_GIVEN = 512
 _ID_SEPARATOR = b"\xff"  # never part of UTF-8
 
@@ -30,6 +30,9 @@ class Whole(Part, Stepping, Protocol):
 
     def take_touched(self) -> set[str] | None:
         """The only arrays that can have changed since the last call, or None if any can have."""
+
+    def reconcile(self) -> None:
+        """Bring the steps that were just taken again in line with what was published when they were first taken."""
 
 
 class Blocks:
@@ -70,7 +73,8 @@ class Blocks:
     def restore(self, summary: dict[str, Any], read: Callable[[str], Block | None], version: int = FORMAT) -> bool:
         """Fill a new whole from a summary and its blocks, of this format.
 
-        Returns False if the steps that some rows had missed came out otherwise than when they were first taken.
+        The steps that some rows had missed are taken with today's code. Returns False if they came out otherwise than
+        when they were first taken, though the format is the same.
         """
 
         def fetch(key: str) -> Block:
@@ -95,13 +99,16 @@ class Blocks:
         ids = Ids(
             list(map(bytes.decode, chain.from_iterable(block.split(_ID_SEPARATOR) for block in id_blocks))), set()
         )
-        self._whole.restore(state := upgrade(summary | arrays | {"ids": ids}, version))
-        self._whole.take_steps()
-        if version == FORMAT:
+        self._whole.restore(state := self._whole.save() | upgrade(summary | arrays | {"ids": ids}, version))
+        is_exact = "rotation" not in state or self._rotation.restore(state)
+        if version == FORMAT and is_exact:
             self._whole.take_touched()
-        else:  # all of it has yet to be stored in the present format
+        else:  # all of it has yet to be stored as it is now
+            self._whole.reconcile()
             self._digests.clear()
-        return "rotation" not in state or self._rotation.restore(state)
+            self._rotation = Rotation(self._whole, BLOCK_BYTES, self._whole.save())
+        self._whole.take_steps()
+        return is_exact or version != FORMAT
 
     def _note(self, key: str, block: Block) -> bool:
         """Record the block's digest, and say whether it is new."""

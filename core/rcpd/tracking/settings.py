@@ -11,6 +11,7 @@ from rcpd.presets import engine_for
 DEFAULT_FORGET_INTERVALS = 1440
 DEFAULT_DEMAND_FLOOR = 3.0
 LEAST_GRACE_MS, LONGEST_GRACE_MS = 5_000, 600_000  # of a grace that is not given
+BYTES_PER_VIEW = 10**7  # where a number of bytes is needed that is as small as a number of views
 _LEAST_FORGET_INTERVALS = 10
 _BEATS = 15
 _LONGEST_MS = 100 * 366 * 86_400_000
@@ -23,7 +24,7 @@ class Settings:
     metrics: tuple[str, ...] = ()  # the counts beside views, one for each further dimension
     grace_ms: int | None = None  # None to follow how late the views come
     forget_after_ms: int | None = None
-    outage_videos: int = 10  # with this many active videos, total silence is an outage; 0 for never
+    outage_videos: int = 10  # with this many active videos, total silence is never believed; 0 holds no fall
     max_ahead_ms: int = 300_000
     max_delay_ms: int = 30_000  # beyond an interval and the grace, how old a live partition's views may be
     max_videos: int = 5_000_000
@@ -40,6 +41,8 @@ class Settings:
             raise ValueError("the interval must be from 1 ms to 100 years")
         if not all(0 <= span <= _LONGEST_MS for span in (self.grace_ms or 0, self.max_ahead_ms, self.max_delay_ms)):
             raise ValueError("grace, max-ahead and max-delay must be from 0 to 100 years")
+        if not 0 <= self.believe_after_ms <= _LONGEST_MS:
+            raise ValueError("believe-after must be from 0 to 100 years")
         if self.forget_after < _LEAST_FORGET_INTERVALS:
             raise ValueError(f"forget-after must span at least {_LEAST_FORGET_INTERVALS} intervals")
         if self.outage_videos < 0 or self.max_videos < 1:
@@ -60,6 +63,11 @@ class Settings:
         if self.forget_after_ms is None:
             return DEFAULT_FORGET_INTERVALS
         return -(-self.forget_after_ms // self.interval_ms)
+
+    @property
+    def byte_floor(self) -> float | None:
+        """A video with this many bytes in an interval has demand, however few views start in it."""
+        return self.demand_floor * BYTES_PER_VIEW if self.with_bytes and self.demand_floor else None
 
     @cached_property
     def beat_ms(self) -> int:

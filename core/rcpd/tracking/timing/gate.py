@@ -1,7 +1,6 @@
 """Turns away the views that are late by a partition's clock, or ahead of the wall clock."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,10 +18,6 @@ class Admission(NamedTuple):
     first_open: NDArray[np.int64]  # the earliest interval that is still open after each view
     rejections: list[Rejection]
     reached_ms: NDArray[np.int64] | None = None  # the clock's time after each view
-
-    def __iter__(self) -> Iterator[Any]:
-        """For the callers that unpack the first three fields."""
-        return iter(self[:3])
 
 
 class Gate:

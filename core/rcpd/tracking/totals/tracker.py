@@ -14,7 +14,7 @@ from rcpd.tracking.timing.state import NEVER
 from rcpd.tracking.totals.counter import Counter, Totals, counter_type
 from rcpd.tracking.tracker import Tracker
 from rcpd.tracking.videos.history import RECENT_INTERVALS
-from rcpd.tracking.videos.series import WATCHED_INTERVALS
+from rcpd.tracking.videos.starts import WATCHED_INTERVALS
 from rcpd.tracking.views import Rejection, Views
 
 _TRUST_ALL_MS = 2**61
@@ -62,6 +62,8 @@ class TotalsTracker(Tracker):
 
     def _count(self, views: Views, indexes: NDArray[np.int64] | slice, slots: NDArray[np.int64]) -> list[Rejection]:
         self.series.make_room(len(self.catalogue.video_ids))
+        self.demand.forecasts.make_room(len(self.catalogue.video_ids))
+        self.sites.note_views(np.zeros(len(slots), np.int16), views.times_ms[indexes])
         self.counters.resize(len(self.catalogue.video_ids), refcheck=False)
         self.series.steps += 1
         counters = {slot: self._load(slot) for slot in set(slots[self.series.last_viewed[slots] > 0].tolist())}
@@ -103,20 +105,22 @@ class TotalsTracker(Tracker):
         for interval, rows in groupby(completed, itemgetter(0)):
             _, slots, counts = map(np.array, zip(*rows, strict=True))
             self.recent_counts.record(interval, slots, counts[:, 0], len(self.counters))
-            self.demand.advance(self.series.rows, self.catalogue.video_ids, slots, counts[:, 0], interval)
+            renewed = self.demand.forecasts.advance_some(slots, counts[:, 0], interval, self.series.rows)
+            self.demand.announce(renewed)
             self._report(self.series.advance_some(slots, counts, interval), interval)
         completed.clear()
 
     def _close_before(self, first_open: int, at_end: bool = False) -> None:
         if first_open > self.judged_before:
-            self.shortfalls.drop_before(first_open)
+            self.doubts.drop_before(first_open)
             self.judged_before = first_open
             last_read_ms = np.maximum(self.counters["time_ms"], self.counters["fallen_ms"])
             unread = last_read_ms < max(first_open * self.settings.interval_ms, NEVER)
             if len(expired := np.flatnonzero(unread & (self.series.last_viewed > 0))):
                 self.series.steps += 1
                 self.series.clear(expired)
-                self.demand.forget(expired, self.catalogue.video_ids, first_open + self.settings.forget_after)
+                at_ms = (first_open + self.settings.forget_after) * self.settings.interval_ms
+                self.demand.announce(self.demand.forecasts.forget(expired), at_ms)
                 self._forget(expired)
                 self.catalogue.release(expired.tolist())
 

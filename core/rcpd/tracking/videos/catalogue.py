@@ -17,7 +17,7 @@ NO_SLOT = -1
 
 class Catalogue:
     def __init__(self, max_videos: int) -> None:
-        self.video_ids: list[str] = []  # by slot; empty where the slot is free
+        self.video_ids: list[str] = []  # by slot; empty where the slot is free, or is no video's own
         self._changed_blocks: set[int] = set()
         self._slots: dict[str, int] = {}
         self._free: list[int] = []
@@ -62,6 +62,19 @@ class Catalogue:
             if video_id in self._codes:
                 self._slot_by_code[self._codes[video_id]] = NO_SLOT
 
+    def reserve(self, number: int) -> list[int]:
+        """Slots for something else than a video."""
+        return [self._take_slot("") for _ in range(number)]
+
+    def withhold(self, reserved: list[int]) -> None:
+        """After a restore, which takes them for free."""
+        if reserved:
+            self._free = sorted(set(self._free).difference(reserved))
+
+    def give_back(self, reserved: list[int]) -> None:
+        for slot in reserved:
+            heapq.heappush(self._free, slot)
+
     def _known_slots(self, video_ids: Sequence[str]) -> NDArray[np.int64]:
         return int64_array(map(self._slots.get, video_ids, repeat(NO_SLOT)), len(video_ids))
 
@@ -80,12 +93,15 @@ class Catalogue:
             return self._slots[video_id]
         if len(self._slots) >= self._max_videos:
             return NO_SLOT
+        self._slots[video_id] = slot = self._take_slot(video_id)
+        return slot
+
+    def _take_slot(self, video_id: str) -> int:
         if self._free:
             slot = heapq.heappop(self._free)
             self.video_ids[slot] = video_id
         else:
             slot = len(self.video_ids)
             self.video_ids.append(video_id)
-        self._slots[video_id] = slot
         self._changed_blocks.add(slot // IDS_PER_BLOCK)
         return slot

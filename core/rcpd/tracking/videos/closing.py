@@ -1,4 +1,4 @@
-"""All that the closing of one interval tells the videos' rows, so that it can be stored and told again."""
+"""All that the closing of one interval tells the slots' rows, so that it can be stored and told again."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from rcpd.tracking.settings import Settings
 
+Mask = NDArray[np.bool_]
+
 _COUNT_TYPES = ("u1", "<u2", "<u4", "<f8")
 
 
@@ -17,12 +19,16 @@ class Closing(NamedTuple):
 
     interval: int
     step: int
-    lacking: bool  # some views were late or lost
     counts: NDArray[np.float64]  # (slots, dimensions)
-    known: NDArray[np.bool_]  # the count is a reading
-    fed: NDArray[np.bool_]  # and the detector gets it
-    returning: NDArray[np.bool_]  # the video had been forgotten
-    new: NDArray[np.bool_]  # it is known to have had no views before
+    sizes: NDArray[np.float64]  # in bytes, or empty where those are not counted
+    known: Mask  # the count is a reading
+    fed: Mask  # and the detector gets it
+    returning: Mask  # the video had been forgotten
+    new: Mask  # it is known to have had no views before
+    quiet: Mask  # it is a pair that is known to have had few
+    viewed: Mask  # the count starts the series, or keeps it from being forgotten
+    held: Mask  # the count may be too low
+    paused: Mask  # and so the interval does not bring it closer to being forgotten
 
 
 class _Packed(msgspec.Struct, array_like=True):
@@ -32,34 +38,58 @@ class _Packed(msgspec.Struct, array_like=True):
     demand_floor: float | None
     interval: int
     step: int
-    lacking: bool
-    masks: list[bytes]  # the viewed slots, and then those of a Closing
+    all_held: bool  # format 3 had no mask for that
+    masks: list[bytes]  # the slots with counts, and then those of a Closing, of which format 3 had the first four
     count_type: str
-    counts: bytes  # of the viewed slots
+    counts: bytes  # of those slots
+    sizes: tuple[bytes, str, bytes] | None = None  # a mask, a type and numbers likewise
 
 
 def pack(closing: Closing, settings: Settings) -> bytes:
-    interval, step, lacking, counts, *masks = closing
-    viewed = counts.any(axis=1)
-    counts = counts.compress(viewed, axis=0)
-    with np.errstate(invalid="ignore"):
-        count_type = next(each for each in _COUNT_TYPES if (counts.astype(each) == counts).all())
-    bits = [np.packbits(mask).tobytes() for mask in (viewed, *masks)]
+    interval, step, counts, sizes, *masks = closing
+    counted, *numbers = _sparse(counts)
     rules = (settings.preset, settings.forget_after_ms, settings.demand_floor)
-    packed = _Packed(*rules, interval, step, lacking, bits, count_type, counts.astype(count_type).tobytes())
-    return msgspec.msgpack.encode(packed)
+    in_bytes = _sparse(sizes[:, None]) if settings.with_bytes else None
+    return msgspec.msgpack.encode(
+        _Packed(*rules, interval, step, False, [counted, *map(_bits, masks)], *numbers, in_bytes)
+    )
 
 
-def unpack(data: bytes, settings: Settings, among: NDArray[np.bool_]) -> tuple[Closing, Settings]:
+def unpack(data: bytes, settings: Settings, among: Mask) -> tuple[Closing, Settings]:
     """As far as it concerns the slots that are marked, of which there may be more by now, and with its own settings."""
     packed = msgspec.msgpack.decode(data, type=_Packed)
-    viewed, *masks = (
-        np.unpackbits(np.frombuffer(bits, np.uint8), count=len(among)).view(np.bool_) for bits in packed.masks
+    counted, *masks = (_mask(bits, len(among)) & among for bits in packed.masks)
+    if len(masks) == 4:
+        none = np.zeros(len(among), np.bool_)
+        masks += [none, counted, among & packed.all_held, none]
+    counts = _dense(packed.masks[0], packed.count_type, packed.counts, settings.preset.dimensions, among)
+    sizes = _dense(*packed.sizes, 1, among).ravel() if packed.sizes else np.zeros(0)
+    own = replace(
+        settings,
+        preset=msgspec.convert(packed.preset, type(settings.preset)),
+        forget_after_ms=packed.forget_after_ms,
+        demand_floor=packed.demand_floor,
+        with_bytes=packed.sizes is not None,
     )
-    counts = np.zeros((len(among), settings.preset.dimensions))
-    slots = np.flatnonzero(viewed)
-    counts[slots] = np.frombuffer(packed.counts, packed.count_type).reshape(-1, counts.shape[1]) * among[slots, None]
-    closing = Closing(packed.interval, packed.step, packed.lacking, counts, *(mask & among for mask in masks))
-    preset = msgspec.convert(packed.preset, type(settings.preset))
-    own = replace(settings, preset=preset, forget_after_ms=packed.forget_after_ms, demand_floor=packed.demand_floor)
-    return closing, own
+    return Closing(packed.interval, packed.step, counts, sizes, *masks), own
+
+
+def _bits(mask: Mask) -> bytes:
+    return np.packbits(mask).tobytes().rstrip(b"\0")
+
+
+def _mask(bits: bytes, size: int) -> Mask:
+    return np.unpackbits(np.frombuffer(bits or b"\0", np.uint8), count=size).view(np.bool_)
+
+
+def _sparse(counts: NDArray[np.float64]) -> tuple[bytes, str, bytes]:
+    counts = counts.compress(counted := counts.any(axis=1), axis=0)
+    with np.errstate(invalid="ignore"):
+        count_type = next(each for each in _COUNT_TYPES if (counts.astype(each) == counts).all())
+    return _bits(counted), count_type, counts.astype(count_type).tobytes()
+
+
+def _dense(bits: bytes, count_type: str, numbers: bytes, dimensions: int, among: Mask) -> NDArray[np.float64]:
+    counts, slots = np.zeros((len(among), dimensions)), np.flatnonzero(_mask(bits, len(among)))
+    counts[slots] = np.frombuffer(numbers, count_type).reshape(-1, dimensions) * among[slots, None]
+    return counts

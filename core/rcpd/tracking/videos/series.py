@@ -11,9 +11,8 @@ from rcpd.tracking.settings import Settings
 from rcpd.tracking.videos.closing import Closing
 from rcpd.tracking.videos.forgotten import Forgotten
 
-# A video is new if it had no views in this many first intervals. The very first may be a sliver, and show few videos.
-WATCHED_INTERVALS = 2
-_SILENT_HISTORY = 1000  # intervals of zeros that a returning video is taken to have had
+# The intervals that a returning video is taken to have had zeros in, and a quiet pair a view in every other of.
+_SILENT_HISTORY, _QUIET_HISTORY = 1000, 200
 
 
 class Series:
@@ -34,25 +33,17 @@ class Series:
         self.watching_since = state["watching_since"]
         self.forgotten.restore(state)
 
-    def begin_step(self, counts: NDArray[np.float64], video_ids: list[str]) -> NDArray[np.bool_]:
-        """(2, slots): the videos that come back with these counts after they were forgotten, and those that are new."""
-        self.make_room(len(counts))
-        self.steps += 1
-        returning, new = kinds = np.zeros((2, len(counts)), np.bool_)
-        slots = np.flatnonzero(counts.any(axis=1) & (self.last_viewed == 0))
-        if len(slots) and len(self.forgotten.ring):
-            returning[slots] = self.forgotten.holds([video_ids[slot] for slot in slots.tolist()])
-        if self.steps - self.watching_since > WATCHED_INTERVALS:
-            new[slots] = ~returning[slots]
-        return kinds
-
     def advance(self, closing: Closing, among: NDArray[np.bool_] | bool) -> tuple[Alarms, NDArray[np.int64]]:
         """Returns the alarms, and the slots whose videos have been silent for too long. Each row moves on by itself."""
         engine = self._settings.engine
         if closing.returning.any():
             self._bytes()[closing.returning] = self._silent_row.view(np.uint8)
+        if closing.quiet.any():
+            self._bytes()[closing.quiet] = self._quiet_row.view(np.uint8)
         engine.mark_new(self.rows, np.flatnonzero(closing.new))
-        self.last_viewed[closing.counts.any(axis=1)] = closing.step
+        if closing.paused.any():
+            self.last_viewed += closing.paused & (self.last_viewed > 0)
+        self.last_viewed[closing.viewed] = closing.step
         running = (self.last_viewed > 0) & among
         alarms = engine.advance(self.rows, closing.counts, running & closing.fed, closing.interval)
         expired = np.flatnonzero(running & (self.last_viewed <= closing.step - self._settings.forget_after))
@@ -72,14 +63,6 @@ class Series:
         self._bytes()[slots] = rows
         alarms["series"] = slots[alarms["series"]]
         return alarms
-
-    def expected(self, size: int, interval: int) -> NDArray[np.float64] | None:
-        """Each slot's views in this interval, if the detectors can tell."""
-        self.make_room(size)
-        engine = self._settings.engine
-        if (levels := engine.levels(self.rows)) is None:
-            return None
-        return levels * engine.factors(self.rows, np.arange(size), [interval])[:, 0]
 
     def make_room(self, slots: int) -> None:
         if slots > len(self.rows):
@@ -105,7 +88,14 @@ class Series:
 
     @cached_property
     def _silent_row(self) -> Rows:
-        row, zeros = np.zeros(1, self.rows.dtype), np.zeros((1, self._settings.preset.dimensions))
-        for interval in range(_SILENT_HISTORY):
-            self._settings.engine.advance(row, zeros, np.ones(1, np.bool_), interval)
+        return self._row_after([0] * _SILENT_HISTORY)
+
+    @cached_property
+    def _quiet_row(self) -> Rows:
+        return self._row_after([0, 1] * (_QUIET_HISTORY // 2))
+
+    def _row_after(self, views: list[int]) -> Rows:
+        row, counts = np.zeros(1, self.rows.dtype), np.zeros((1, self._settings.preset.dimensions))
+        for interval, counts[0, 0] in enumerate(views):
+            self._settings.engine.advance(row, counts, np.ones(1, np.bool_), interval)
         return row

@@ -42,7 +42,7 @@ class Exchange:
         for record in records:
             try:
                 parcel = unpack(record.value or b"", settings.preset.dimensions)
-                tracker.shortfalls.add(self.gather.receive(record.offset, parcel))
+                tracker.doubts.add(self.gather.receive(record.offset, parcel))
             except (ValueError, IndexError):
                 where = f"offset {record.offset} of topic {topic}, partition {self._partition}"
                 raise UserError(f"{where} was not written by this app. {reset_advice(self._config)}") from None

@@ -34,7 +34,7 @@ class Scatter:
     def add(self, views: Views, now_ms: int) -> list[Rejection]:
         if not views.video_ids:
             return []
-        accepted, _, rejections = self.gate.admit(views, now_ms)
+        accepted, _, rejections, _ = self.gate.admit(views, now_ms)
         if accepted.any():
             self._pending.append(views.take(np.flatnonzero(accepted)) if rejections else views)
             if not self._is_stuck():

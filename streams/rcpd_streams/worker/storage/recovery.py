@@ -114,7 +114,7 @@ class Recovery:
                 "partition %d: %s; no view is lost, but later alarms may differ a little", self._partition, INEXACT
             )
         if self._topics.demand_id not in (None, head.demand_id):
-            tracker.demand.repeat_all(tracker.catalogue.video_ids)
+            tracker.demand.repeat_all()
         choice = Choice(**head.choice) if head.choice else Choice.of_format_1() if head.tracker else Choice()
         exchange = head.exchange and upgrade(head.exchange, format_of(row))
         return Recovered(tracker, blocks, head.next_offset, choice, exchange)

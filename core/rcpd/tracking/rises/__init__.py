@@ -1,0 +1,1 @@
+"""Rises of demand that show while their interval is still open."""

@@ -1,0 +1,104 @@
+"""Takes the census of an interval, in machine code. It uses no other module's values, which numba's cache would miss."""
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from rcpd.adaptive.kernels.compiled import compiled
+
+Floats = NDArray[np.float64]
+
+# The places of a Census' fields.
+_VIDEOS, _ACTIVE, _WEIGHT, _FALLEN_WEIGHT, _WANTED, _FOUND, _VARIANCE, _USUAL_LINES, _LINES = range(9)
+_USUAL_VIEWS, _VIEWS, _CLEARLY_FALLEN, _, _LARGEST_LOSS = range(9, 14)
+_FIELDS = 17
+
+_MOST_WEIGHT = 10.0
+_SPARSE = 3.0  # below this many views, one video's count says nothing, but the sum of many does
+_POISSON = 1.3  # for the noise of the usual count too
+_SCATTER = 0.1
+_CLEAR = 1.5  # standard deviations
+
+
+@compiled
+def _median(values: Floats, scratch: Floats) -> float:
+    for size, value in enumerate(values):
+        while size and scratch[size - 1] > value:
+            scratch[size] = scratch[size - 1]
+            size -= 1
+        scratch[size] = value
+    return float(scratch[(len(values) - 1) // 2]) if len(values) else 0.0
+
+
+@compiled
+def _sparse_vote(usual: float, views: float, fallen_share: float) -> float:
+    """On average, half of the weight has fallen when the views are at that share."""
+    return (usual - views) / (2 * (1 - fallen_share))
+
+
+@numba.njit(
+    (numba.float32[:, ::1], numba.float64[:], numba.int16[::1], numba.float64[:, :, :], numba.float64),
+    cache=True,
+    nogil=True,
+    error_model="numpy",
+)
+def take_census(
+    past: NDArray[np.float32], views: Floats, scopes: NDArray[np.int16], others: Floats, fallen_share: float
+) -> tuple[Floats, Floats, NDArray[np.bool_], Floats]:
+    """Returns each site's census, each slot's usual views, whether it has clearly fallen, and the usual of `others`.
+
+    `past` is (intervals, slots), and its signs mean nothing. `scopes` has each slot's site, or -1 if it has no vote.
+    `others` is (sites, 2, intervals + 1): the views of pairs that have no slot, and the lines that were left out.
+    """
+    span, sites = len(past), len(others)
+    census, usual, fallen = np.zeros((sites, _FIELDS)), np.zeros(len(views)), np.zeros(len(views), np.bool_)
+    weighted, plain, viewed = np.zeros((sites, span)), np.zeros((sites, span)), np.zeros((sites, span))
+    own, scratch, usual_others = np.empty(span), np.empty(span), np.zeros((sites, 2))
+    for slot, now in enumerate(views):
+        total = 0.0
+        for back in range(span):
+            own[back] = abs(past[back, slot])
+            total += own[back]
+        if not total and not now:
+            continue
+        level = _median(own, scratch) if total >= _SPARSE * span / 2 else 0.0
+        usual[slot] = level = level if level >= _SPARSE else min(total / max(span, 1), _SPARSE)
+        if (site := scopes[slot]) < 0:
+            continue
+        weight, scale = min(level, _MOST_WEIGHT), _MOST_WEIGHT / max(level, _MOST_WEIGHT)
+        for back in range(span):
+            weighted[site, back] += min(own[back] * scale, 2 * _MOST_WEIGHT)
+            plain[site, back] += own[back]
+            viewed[site, back] += own[back] > 0
+        found = min(now * scale, 2 * _MOST_WEIGHT)
+        census[site, _VIDEOS] += level > 0
+        census[site, _WEIGHT] += weight
+        census[site, _FOUND] += found
+        census[site, _VIEWS] += now
+        census[site, _VARIANCE] += _POISSON * level * scale**2 + (_SCATTER * weight) ** 2
+        census[site, _LARGEST_LOSS] = max(census[site, _LARGEST_LOSS], weight - found)
+        if level <= _SPARSE:
+            census[site, _FALLEN_WEIGHT] += min(_sparse_vote(level, min(now, 2 * _SPARSE), fallen_share), _SPARSE)
+        elif now < fallen_share * level:
+            census[site, _FALLEN_WEIGHT] += weight
+        fallen[slot] = now < min(fallen_share * level, level - _CLEAR * np.sqrt(level))
+        census[site, _CLEARLY_FALLEN] += fallen[slot]
+    for site in range(sites):
+        row, tail = census[site], others[site, 0, span]
+        usual_others[site, 0] = level = _median(others[site, 0, :span], scratch)
+        usual_others[site, 1] = row[_USUAL_LINES] = _median(others[site, 1, :span], scratch)
+        row[_LINES] = others[site, 1, span]
+        for back in range(span):
+            weighted[site, back] += others[site, 0, back]
+            plain[site, back] += others[site, 0, back]
+            if back >= span - 2:
+                row[_ACTIVE] = max(row[_ACTIVE], viewed[site, back])
+        row[_WANTED], row[_USUAL_VIEWS] = _median(weighted[site], scratch), _median(plain[site], scratch)
+        row[_VIDEOS] += level
+        row[_WEIGHT] += level
+        row[_FOUND] += tail
+        row[_VIEWS] += tail
+        row[_VARIANCE] += 2 * _POISSON * level
+        row[_FALLEN_WEIGHT] += _sparse_vote(level, tail, fallen_share)
+        row[_CLEARLY_FALLEN] += tail < min(fallen_share * level, level - _CLEAR * np.sqrt(level))
+    return census, usual, fallen, usual_others
