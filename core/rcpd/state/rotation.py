@@ -9,7 +9,7 @@ from xxhash import xxh3_64
 
 from rcpd.state.part import State
 
-ROTATION = 20  # every page is stored once in this many steps; changing it changes the format
+ROTATION = 25  # every page is stored once in this many steps; changing it changes the format
 
 
 class Stepping(Protocol):
@@ -56,14 +56,15 @@ class Rotation:
 
     def restore(self, state: State) -> bool:
         """Bring every page up to the last step. Returns whether that gave the very rows that were there before."""
-        self._missed, self._steps = state["missed-steps"], [state[f"step-{number}"] for number in range(ROTATION)]
+        self._missed = state["missed-steps"]
+        self._steps = ring = [state[name] for number in range(ROTATION) if (name := f"step-{number}") in state]
         self._taken, self.page_rows, self._digest = (state["rotation"][key] for key in ("taken", "page_rows", "digest"))
         self._stored_pages = self._pages(state)
         if not self._missed.any():
             return True
         missed = self._missed.repeat(self.page_rows)
         backs = range(int(self._missed.max()), 0, -1)
-        self._whole.retake((self._steps[(self._taken - back) % ROTATION].tobytes(), missed >= back) for back in backs)
+        self._whole.retake((ring[(self._taken - back) % len(ring)].tobytes(), missed >= back) for back in backs)
         return bool(self._digest_of(state) == self._digest)
 
     def _pages(self, state: State) -> dict[str, int]:

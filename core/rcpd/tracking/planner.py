@@ -52,7 +52,7 @@ class Rise(NamedTuple):
 
 
 class _News(NamedTuple):
-    """A copy of all that some messages will say. Spelling them takes far more memory, so it waits until they are due."""
+    """A copy of all that some messages will say. Spelling them takes far more memory, so that waits."""
 
     names: list[tuple[str, str]]
     at_ms: NDArray[np.int64]
@@ -196,7 +196,11 @@ class Planner:
         return self._scaled(np.maximum(sent["views"] * factors[:, 0], least)), self._scaled(plans)
 
     def _spell(self, news: _News) -> Iterator[Demand]:
-        length, interval_ms, with_bytes = self.forecasts.step_length, self._settings.interval_ms, self._settings.with_bytes
+        length, interval_ms, with_bytes = (
+            self.forecasts.step_length,
+            self._settings.interval_ms,
+            self._settings.with_bytes,
+        )
         (views, sizes), intervals = news.sent, news.at_ms // interval_ms
         expected, plans = self._schedule(views, intervals, 1, news.least[:, 0])
         turns = plans[:, 1:] != plans[:, :-1]

@@ -18,7 +18,9 @@ def corrections(retaken: Retaken, log: ChangeLog, sample_rate: float) -> Alarms:
         firsts.setdefault(slot := int(alarm["series"]), alarm)
         lasts[slot] = alarm
     since = retaken.since
-    again = (slot for slot, point in published.items() if slot < len(since) and NEVER < since[slot] <= point.detected_index)
+    again = (
+        slot for slot, point in published.items() if slot < len(since) and NEVER < since[slot] <= point.detected_index
+    )
     told = []
     for slot in sorted({*lasts, *again}):
         if (point := published.get(slot)) is None:

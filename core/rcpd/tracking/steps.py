@@ -31,7 +31,9 @@ class Retaken(NamedTuple):
     renewed: Slots
 
 
-def take_step(closing: Closing, series: Series, forecasts: Forecasts, among: NDArray[np.bool_] | bool = True) -> Effects:
+def take_step(
+    closing: Closing, series: Series, forecasts: Forecasts, among: NDArray[np.bool_] | bool = True
+) -> Effects:
     # Before the detectors, so that a count is held against the cycles as they were foreseen.
     renewed = forecasts.take_step(closing, series.rows)
     alarms, expired = series.advance(closing, among)

@@ -13,6 +13,7 @@ from rcpd.change_point import ChangePoint, change_points
 from rcpd.engine import Alarms
 from rcpd.state.part import Part, State
 from rcpd.state.rotation import ROTATION
+from rcpd.tracking.left_out import timely_lines
 from rcpd.tracking.open_counts import Entries, OpenCounts
 from rcpd.tracking.planner import Planner
 from rcpd.tracking.reconciling import corrections
@@ -30,7 +31,7 @@ from rcpd.tracking.videos.closing import Closing, pack
 from rcpd.tracking.videos.history import RECENT_INTERVALS, ChangeLog, Found, RecentCounts
 from rcpd.tracking.videos.series import Series
 from rcpd.tracking.videos.starts import starts
-from rcpd.tracking.views import CodedIds, LeftOut, Rejection, Views, ids_at
+from rcpd.tracking.views import LeftOut, Rejection, Views, ids_at
 from rcpd.tracking.wholeness.doubts import Doubts
 from rcpd.tracking.wholeness.judge import FeedReport, Judge, Verdict
 
@@ -106,26 +107,34 @@ class Tracker:
 
     def add(self, views: Views, now_ms: int) -> list[Rejection]:
         """Count the views, and return those that were turned away, in order."""
-        first_open = np.array([self.gate.closed_before])
-        if not views.video_ids:
-            self._count_lines(views.left_out, first_open, now_ms + self.settings.max_ahead_ms)
+        closed_before, admission = self.gate.closed_before, self.gate.admit(views, now_ms) if views.video_ids else None
+        self.count_lines(timely_lines(views, closed_before, admission, now_ms, self.settings))
+        if admission is None:
             return []
-        admission = self.gate.admit(views, now_ms)
         self.doubts.add(self.gate.take_doubts())
-        first_open = np.concatenate([first_open, admission.first_open])
-        self._count_lines(views.left_out, first_open, now_ms + self.settings.max_ahead_ms)
         return self._take(views, admission)
 
     def add_ordered(self, views: Views, closed_before: int) -> list[Rejection]:
         """As `add`, for views in time order that need no clock. None will follow from before `closed_before`."""
         closed_already, intervals = self.gate.closed_before, views.times_ms // self.settings.interval_ms
         self.gate.clock.close_before(closed_before)
-        self._count_lines(views.left_out, np.full(len(intervals) + 1, closed_already), -NEVER)
+        self.count_lines(timely_lines(views, closed_already, None, -NEVER, self.settings))
         late = intervals < closed_already
         rejections = [Rejection(index, "late", "its interval is closed") for index in np.flatnonzero(late).tolist()]
         return self._take(
             views, Admission(~late, np.clip(intervals, closed_already, self.gate.closed_before), rejections)
         )
+
+    def close_before(self, interval: int) -> None:
+        """Take word that no view will follow from before this interval."""
+        self.gate.clock.close_before(interval)
+        self._close_before(self.gate.closed_before)
+
+    def count_lines(self, left_out: LeftOut | None) -> None:
+        """They must be of intervals that are open."""
+        if left_out is not None:
+            sites = self.sites.numbers(left_out.sites, len(left_out.lines), self.series.steps)
+            self.open_counts.add_lines(left_out.times_ms, sites, left_out.lines)
 
     def idle(self, confirmed_ms: int) -> None:
         """Take word that everything that had been sent by this wall-clock time has been added."""
@@ -192,18 +201,6 @@ class Tracker:
         counts: list[Part] = [self.open_counts, self._rises, self.recent_counts]
         return [self.gate, self.doubts, self.judge, *names, *counts, self.series, self.change_log, self.demand]
 
-    def _count_lines(self, left_out: LeftOut | None, first_open: NDArray[np.int64], latest_ms: int) -> None:
-        """`first_open` is the earliest open interval before the first view, and after each."""
-        if left_out is None or not len(left_out.times_ms) or self.settings.running_totals:
-            return
-        after, times_ms, lines, names = left_out
-        sites = self.sites.numbers(names, len(times_ms), self.series.steps)
-        timely = (times_ms // self.settings.interval_ms >= first_open[after]) & (times_ms <= latest_ms)
-        if not timely.all():
-            times_ms, sites, lines = times_ms[timely], sites[timely], lines[timely]
-        if len(times_ms):
-            self.open_counts.add_lines(times_ms, sites, lines)
-
     def _take(self, views: Views, admission: Admission) -> list[Rejection]:
         accepted, first_open, rejections, _ = admission
         cuts = np.flatnonzero(np.diff(first_open, prepend=first_open[:1] - 1)).tolist()
@@ -232,7 +229,7 @@ class Tracker:
         return unplaced + (self._count(views, indexes[placed], slots[placed]) if placed.any() else [])
 
     def _count(self, views: Views, indexes: NDArray[np.int64] | slice, slots: Slots) -> list[Rejection]:
-        names = None if views.sites is None else CodedIds(views.sites.names, views.sites.codes[indexes])
+        names = None if views.sites is None else views.sites.take(indexes)
         times_ms, sites = views.times_ms[indexes], self.sites.numbers(names, len(slots), self.series.steps)
         sizes = views.sizes[indexes] if self.settings.with_bytes and views.sizes is not None else 0
         entries = self.open_counts.entries(times_ms, slots, sites, views.counts[indexes], sizes)
@@ -273,12 +270,14 @@ class Tracker:
             past = np.bincount(first["slot"], first["counts"][:, 0], size).astype(np.float32)[None]
         in_doubt = is_straggling or bool(self.doubts.covering(interval))
         gap_follows = partial(self._gap_follows, interval, first_open)
-        verdict = self.judge.judge(interval, self.series.steps, counts, past, in_doubt, next_known, gap_follows)
+        verdict = self.judge.judge(interval, self.series, counts, past, in_doubt, next_known, gap_follows)
         if verdict is None:
             return False
         if verdict.gap_until is not None:
             self.judged_before = verdict.gap_until
             return True
+        if not self.series.steps and verdict.watched[NETWORK] > 0:  # by other partitions
+            self.series.watching_since = -int(verdict.watched[NETWORK])
         if is_straggling and verdict.held.any():
             self.series.watching_since = self.series.steps + 1
         self._close(interval, entries, counts, verdict)

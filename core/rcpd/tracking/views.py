@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rcpd.tracking.grouping import group, sum_by
 from rcpd.tracking.packing import int64_array
 
 MAX_ID_BYTES = 1024  # in UTF-8
@@ -39,6 +40,9 @@ class CodedIds(Sequence[str]):
         different = cls.of(names)
         return cls(different.names, different.codes[codes])
 
+    def take(self, rows: NDArray[np.integer] | slice) -> "CodedIds":
+        return CodedIds(self.names, self.codes[rows])
+
     def __len__(self) -> int:
         return len(self.codes)
 
@@ -52,7 +56,7 @@ class CodedIds(Sequence[str]):
 
 def ids_at(video_ids: Sequence[str], rows: NDArray[np.intp]) -> Sequence[str]:
     if isinstance(video_ids, CodedIds):
-        return CodedIds(video_ids.names, video_ids.codes[rows])
+        return video_ids.take(rows)
     return list(map(video_ids.__getitem__, rows.tolist()))
 
 
@@ -71,6 +75,9 @@ class LeftOut(NamedTuple):
     lines: NDArray[np.float64]  # how many each row stands for
     sites: CodedIds | None = None
 
+    def take(self, rows: NDArray[np.intp]) -> "LeftOut":
+        return LeftOut(self.after[rows], self.times_ms[rows], self.lines[rows], self.sites and self.sites.take(rows))
+
 
 class Views(NamedTuple):
     """Views in order of arrival. IDs are not empty, and counts are from 0 to MAX_COUNT, or NO_READING."""
@@ -85,7 +92,7 @@ class Views(NamedTuple):
 
     def take(self, rows: NDArray[np.intp]) -> "Views":
         """These rows, without the stamps and the lines that were left out."""
-        sites = None if self.sites is None else CodedIds(self.sites.names, self.sites.codes[rows])
+        sites = None if self.sites is None else self.sites.take(rows)
         sizes = None if self.sizes is None else self.sizes[rows]
         return Views(ids_at(self.video_ids, rows), self.times_ms[rows], self.counts[rows], None, sites, sizes)
 
@@ -107,6 +114,14 @@ def join_views(parts: Sequence[Views], dimensions: int) -> Views:
         sizes = [np.zeros(len(part.times_ms)) if part.sizes is None else part.sizes for part in parts]
         views = views._replace(sizes=np.concatenate(sizes))
     return views
+
+
+def summed(views: Views, *apart_by: NDArray[np.int64]) -> tuple[Views, NDArray[np.int64]]:
+    """One row for each video and site that are alike in these columns, in their order, and the first row of each."""
+    names = (CodedIds.of(views.video_ids), views.sites)
+    firsts, groups = group(*apart_by, *(each.codes for each in names if each is not None))
+    sizes = None if views.sizes is None else np.bincount(groups, views.sizes, len(firsts))
+    return views.take(firsts)._replace(counts=sum_by(groups, views.counts, len(firsts)), sizes=sizes), firsts
 
 
 def join_ids(parts: Sequence[Sequence[str]]) -> CodedIds:

@@ -14,6 +14,7 @@ from rcpd_streams.common.terminal import note
 from rcpd_streams.input.times import parse_time
 
 SCHEMA = 1
+VIDEOS, SITES, TOTALS = "videos", "sites", "totals"  # the kinds of demand, each with a topic of its own
 _Time = Annotated[datetime, msgspec.Meta(tz=True)]
 _Views = Annotated[float, msgspec.Meta(ge=0)]
 _spell = lru_cache(maxsize=1024)(format_time)
@@ -49,6 +50,8 @@ class DemandMessage(msgspec.Struct, kw_only=True, omit_defaults=True):
     plan: _Views
     bytes: _Views | None = None
     plan_bytes: _Views | None = None
+    error: _Views = 0
+    drift: _Views = 0
     ahead: list[Step]
     until: _Time
 
@@ -78,12 +81,17 @@ def to_message(demand: Demand, partition: int = 0) -> dict[str, Any]:
         "views": demand.views,
         "plan": first[1],
         **({} if demand.bytes is None else {"bytes": demand.bytes, **in_bytes[0]}),
+        **({"error": demand.error, "drift": demand.drift} if demand.error else {}),
         "ahead": [
             {"from": _spell(start * interval_ms), "plan": plan, **more}
             for (start, plan), more in zip(later, in_bytes[1:], strict=True)
         ],
         "until": _spell(demand.until * interval_ms),
     }
+
+
+def kind_of(demand: Demand) -> str:
+    return TOTALS if not demand.video_id else SITES if demand.site else VIDEOS
 
 
 def _subject(demand: Demand, partition: int) -> dict[str, Any]:
@@ -93,11 +101,11 @@ def _subject(demand: Demand, partition: int) -> dict[str, Any]:
 
 def to_record(demand: Demand, partition: int = 0) -> tuple[bytes, bytes | None, list[tuple[str, bytes]]]:
     """The key, the value and the headers. The key of a site's demand or of a total is a JSON object."""
-    is_plain = bool(demand.video_id) and not demand.site
+    is_plain = kind_of(demand) == VIDEOS
     key = demand.video_id.encode() if is_plain else msgspec.json.encode(_subject(demand, partition))
     if demand.plans:
         return key, msgspec.json.encode(to_message(demand, partition)), []
-    scope = [] if is_plain else [(_SCOPE, b"site" if demand.video_id else b"total")]
+    scope = [] if is_plain else [(_SCOPE, kind_of(demand).encode())]
     return key, None, [("at", _spell(demand.at_ms).encode()), *scope]
 
 

@@ -18,6 +18,10 @@ def exchange_topic(app_id: str) -> str:
     return f"{app_id}-by-video"
 
 
+def census_topic(app_id: str) -> str:
+    return f"{app_id}-census"
+
+
 @dataclass(frozen=True)
 class WorkerConfig:
     cluster: Cluster
@@ -45,6 +49,10 @@ class WorkerConfig:
     @property
     def exchange_topic(self) -> str:
         return exchange_topic(self.app_id)
+
+    @property
+    def census_topic(self) -> str:
+        return census_topic(self.app_id)
 
     def identity(self) -> dict[str, Any]:
         """The settings that stored state must match."""

@@ -11,7 +11,8 @@ from faust.types import TP
 from rcpd_streams.common.wall_clock import now_ms
 from rcpd_streams.output.change_points import to_message
 from rcpd_streams.output.dead_letters import DeadLetter
-from rcpd_streams.output.demand import to_record
+from rcpd_streams.output.demand import SITES, TOTALS, VIDEOS, kind_of, to_record
+from rcpd_streams.worker.census import CensusTopic
 from rcpd_streams.worker.faust_patches.feed import Feed
 from rcpd_streams.worker.intake import Intake
 from rcpd_streams.worker.offset_note import OffsetNote
@@ -60,10 +61,13 @@ class Owner:
         self._writer = writer
         self._metrics = metrics
         self._carry_on = carry_on
-        self.tracker, self._blocks, self.next_offset, choice, saved_exchange = state
+        self.tracker, self._blocks, self.next_offset, choice, saved_exchange, saved_census = state
         self._exchange = Exchange(topics, partition, saved_exchange, self.tracker) if topics.exchange_id else None
         self._gate = (self._exchange.scatter if self._exchange else self.tracker).gate
         self._intake = Intake(topics, partition, choice, writer.max_dead_letter_bytes, carry_on)
+        self._census = None
+        if topics.census_id and partition < topics.routes.homes:
+            self.tracker.judge.peers = self._census = CensusTopic(topics, partition, saved_census, carry_on)
         self._ends: dict[TP, int] = {}
         self._work = Work()
         self._dead_letters: list[DeadLetter] = []
@@ -79,13 +83,15 @@ class Owner:
         if time.monotonic() > self._verify_due:
             self._verify_topics()
         exchange = self._exchange
-        if exchange and exchange.scatter.is_far_ahead(exchange.gather.horizon):
+        if exchange and exchange.scatter.is_far_ahead(exchange.gather.turn_ms):
             self._read_parcels(exchange, _POLL_SECONDS)
             caught_up_at = None
         else:
             caught_up_at = self._read_input()
             if exchange:
                 self._read_parcels(exchange, 0)
+        if self._census:
+            self._census.keep_up(self.tracker.judged_before)
         self._note_offset()
         if self._carry_on() and (self._is_due() or (caught_up_at and self._has_news())):
             self.checkpoint()
@@ -133,7 +139,7 @@ class Owner:
             partition=self._input.partition,
             lag=sum(lags) if lags else None,
             clock_delay_seconds=None if clock_ms is None else (now_ms() - clock_ms) / 1000,
-            videos=len(self.tracker.catalogue),
+            videos=self.tracker.video_count,
             warnings=warnings,
             split_warnings=len(split),
             grace_seconds=None if self._config.settings.running_totals else self._gate.clock.grace_ms / 1000,
@@ -142,6 +148,8 @@ class Owner:
 
     def close(self) -> None:
         self._rejection_log.flush()
+        if self._census:
+            self._census.close()
         for tp in self._offsets():
             self._feed.drop(tp)
 
@@ -170,10 +178,18 @@ class Owner:
             if self._is_due() and next_offset < following:
                 self.checkpoint()
         if following >= fetch.end_offset and self._exchange:
-            self._exchange.scatter.idle(fetch.asked_ms, self._exchange.gather.furthest)
+            self._exchange.scatter.idle(fetch.asked_ms, *self._exchange.gather.furthest)
         elif following >= fetch.end_offset:
             self.tracker.idle(fetch.asked_ms)
+        if following >= fetch.end_offset and self._census and self._is_at_rest():
+            self._census.rest(following)
         return None if behind else came_at
+
+    def _is_at_rest(self) -> bool:
+        """Whether the clock waits for views, as before the first or in a replay. Repartitioned ones move as one."""
+        settings, time_ms = self._config.settings, self._gate.time_ms()
+        live_ms = settings.interval_ms + self._gate.clock.grace_ms + settings.max_delay_ms
+        return not self._config.repartition and (time_ms is None or now_ms() - time_ms > live_ms)
 
     def _read_parcels(self, exchange: Exchange, timeout: float) -> None:
         gather = exchange.gather
@@ -202,7 +218,7 @@ class Owner:
 
     def _has_news(self) -> bool:
         """Whether an interval has closed, so that consumers or the other partitions are waiting."""
-        if self._pending_results() or (self._exchange and self._exchange.scatter.has_closed_intervals()):
+        if self._pending_results() or (self._exchange and self._exchange.scatter.has_news()):
             return True
         # Running totals feed some detector with every reading.
         return self._has_fed_detectors() and not self._config.settings.running_totals
@@ -229,22 +245,27 @@ class Owner:
             self._exchange.send(self._writer)
 
     def _send_demand(self) -> None:
-        news = self.tracker.demand.take_news()
-        for key, value, headers in map(to_record, news if self._topics.demand_id else ()):
-            self._writer.send(self._config.demand_topic, key, value, headers=headers)
-            self._work.demand += 1
+        for demand in self.tracker.demand.take_news():
+            if topic := self._topics.demand_topics.get(kind_of(demand)):
+                key, value, headers = to_record(demand, self._input.partition)
+                self._writer.send(topic[0], key, value, headers=headers)
+                self._work.demand += 1
 
     def _send_rows(self) -> tuple[dict[str, bytes], int]:
         """Returns them, and their size before compression."""
         blocks, summary = self._blocks.take_changed()
         exchange = self._exchange.save() if self._exchange else None
+        usable = self._topics.demand_topics
+        demand_ids = [usable[kind][1] if kind in usable else None for kind in (VIDEOS, SITES, TOTALS)]
         head = Head(
             input_id=self._topics.input_id,
             next_offset=self.next_offset,
             settings=self._config.identity(),
             tracker=summary,
             exchange=exchange,
-            demand_id=self._topics.demand_id,
+            demand_id=demand_ids[0],
+            more_demand_ids=demand_ids[1:],
+            census=self._census.save() if self._census else None,
             homes=self._topics.routes.homes,
             choice=asdict(self._intake.choice),
         )

@@ -17,6 +17,7 @@ from rcpd_streams.kafka.topics import (
     topic_config,
 )
 from rcpd_streams.output.dead_letters import HEADROOM_BYTES
+from rcpd_streams.output.demand import SITES, TOTALS, VIDEOS, sites_topic_for, totals_topic_for
 from rcpd_streams.worker.config import WorkerConfig
 from rcpd_streams.worker.growth import GrownError, record_growth, recorded_homes, uneven_growth
 from rcpd_streams.worker.routes import Routes
@@ -37,6 +38,7 @@ _DEMAND_CONFIG = {
     "segment.ms": str(3_600_000),
     "delete.retention.ms": str(7 * 86_400_000),  # so that a scaler that was stopped still hears of a tombstone
 }
+_CENSUS_CONFIG = {"cleanup.policy": "delete", "retention.ms": str(86_400_000), "segment.ms": str(3_600_000)}
 EXCHANGE_CONFIG = {"cleanup.policy": "delete", "max.message.bytes": str(2**20)}
 
 
@@ -49,7 +51,8 @@ class Topics:
     input_id: str
     changelog_id: str
     exchange_id: str | None
-    demand_id: str | None  # None if the app can't use the topic
+    census_id: str | None  # None if the app has no use for the topic, or can't use it
+    demand_topics: dict[str, tuple[str, str]]  # the name and the ID of those that it can use, by kind
     output_max_bytes: int  # of the change points' topic or the demand's, whichever is less
     dead_letter_max_bytes: int
 
@@ -57,7 +60,7 @@ class Topics:
         """Refuse to go on if a topic that the state depends on is no longer the one that it was."""
         config = self.config
         known = {config.input_topic: self.input_id, config.changelog_topic: self.changelog_id}
-        optional = {config.exchange_topic: self.exchange_id, config.demand_topic: self.demand_id}
+        optional = {config.exchange_topic: self.exchange_id, **dict(self.demand_topics.values())}
         known |= {name: topic_id for name, topic_id in optional.items() if topic_id}
         found = dict(zip(known, describe_known(config.cluster, *known), strict=True))
         changed = {name for name, info in found.items() if info is None or info.id != known[name]}
@@ -70,12 +73,12 @@ class Topics:
         if config.exchange_topic in changed:
             raise self.lost_exchange()
         if changed:
-            raise UserError(f"topic {config.demand_topic} was deleted: start the worker again, and it fills a new one")
+            raise UserError(f"topic {min(changed)} was deleted: start the worker again, and it fills a new one")
 
     def names(self) -> list[str]:
         """The input comes first."""
         config = self.config
-        optional = [config.exchange_topic] * bool(self.exchange_id) + [config.demand_topic] * bool(self.demand_id)
+        optional = [config.exchange_topic] * bool(self.exchange_id) + [name for name, _ in self.demand_topics.values()]
         return [config.input_topic, config.changelog_topic, config.output_topic, config.dead_letter_topic, *optional]
 
     def lost_exchange(self) -> UserError:
@@ -113,16 +116,15 @@ def prepare_topics(config: WorkerConfig) -> Topics:
     room = str(min(max(largest_view, 2**20) + 2 * HEADROOM_BYTES, 2**31 - 1))
     ensure_topic(cluster, config.dead_letter_topic, partitions, {"max.message.bytes": room})
     # Before the change points' topic, which a scaler waits for and then looks for this one.
-    demand_id, demand_max_bytes = _prepare_demand(config, partitions, names)
+    demand_topics, demand_max_bytes = _prepare_demand(config, partitions, names)
     ensure_topic(cluster, config.output_topic, partitions)
     routes = _prepare_changelog(config, input_id, partitions)
     output_max_bytes = min(check_topic(cluster, config.output_topic, None, 4 * HEADROOM_BYTES), demand_max_bytes)
     dead_letter_max_bytes = check_topic(cluster, config.dead_letter_topic, "delete", 4 * HEADROOM_BYTES)
     exchange_id = _prepare_exchange(config, partitions) if routes.need_exchange else None
     changelog_id = _topic_id(config, config.changelog_topic)
-    return Topics(
-        config, routes, input_id, changelog_id, exchange_id, demand_id, output_max_bytes, dead_letter_max_bytes
-    )
+    ids = (input_id, changelog_id, exchange_id, _prepare_census(config) if routes.homes > 1 else None)
+    return Topics(config, routes, *ids, demand_topics, output_max_bytes, dead_letter_max_bytes)
 
 
 def _prepare_changelog(config: WorkerConfig, input_id: str, partitions: int) -> Routes:
@@ -178,25 +180,55 @@ def _topic_id(config: WorkerConfig, topic: str) -> str:
     return info.id
 
 
-def _prepare_demand(config: WorkerConfig, partitions: int, other_topics: list[str]) -> tuple[str | None, int]:
-    """The topic's ID and its limit on a message's size. An app may have ACLs from before there was such a topic."""
-    cluster, topic = config.cluster, config.demand_topic
+def _prepare_demand(
+    config: WorkerConfig, partitions: int, other_topics: list[str]
+) -> tuple[dict[str, tuple[str, str]], int]:
+    """The topics and their limit on a message's size. An app may have ACLs from before there were such topics."""
+    cluster, settings, found, max_bytes = config.cluster, config.settings, {}, 2**31
+    # The videos' own comes last, since a scaler that sees it then looks for the others.
+    wanted = {SITES: sites_topic_for(config.demand_topic)} if settings.by_site else {}
+    wanted |= {} if settings.running_totals else {TOTALS: totals_topic_for(config.demand_topic)}
+    for kind, topic in (wanted | {VIDEOS: config.demand_topic}).items():
+        try:
+            if {topic, config.demand_topic} & set(other_topics):
+                raise UserError(f"the app uses topic {config.demand_topic} or {topic} for something else")
+            ensure_topic(cluster, topic, partitions, _DEMAND_CONFIG)
+            limit = check_topic(cluster, topic, "compact", 4 * HEADROOM_BYTES)
+            check_writable(cluster, topic)
+            found[kind], max_bytes = (topic, _topic_id(config, topic)), min(max_bytes, limit)
+        except TransientError:
+            raise
+        except UserError as error:
+            if kind == SITES:  # no earlier deployment has sites, so this is a mistake
+                raise
+            log.warning(
+                "publishing %s: %s. For that, %s must be a compacted topic on which this worker has Write and "
+                "DescribeConfigs, and Create if it is missing; then restart it.",
+                "change points but no demand" if kind == VIDEOS else "no totals",
+                str(error).rstrip("."),
+                "--demand-topic" if kind == VIDEOS else topic,
+            )
+    return found, max_bytes
+
+
+def _prepare_census(config: WorkerConfig) -> str | None:
+    cluster, topic = config.cluster, config.census_topic
+    if config.settings.running_totals:
+        return None
     try:
-        if topic in other_topics:
-            raise UserError(f"the app uses topic {topic} for something else")
-        ensure_topic(cluster, topic, partitions, _DEMAND_CONFIG)
-        max_bytes = check_topic(cluster, topic, "compact", 4 * HEADROOM_BYTES)
+        ensure_topic(cluster, topic, 1, _CENSUS_CONFIG)
         check_writable(cluster, topic)
-        return _topic_id(config, topic), max_bytes
+        return _topic_id(config, topic)
     except TransientError:
         raise
     except UserError as error:
         log.warning(
-            "publishing change points but no demand: %s. For demand, --demand-topic must name a compacted topic on "
-            "which this worker has Write and DescribeConfigs, and Create if it is missing; then restart it.",
+            "each partition judges alone whether logs are missing, which needs three videos in it: %s. Grant Read, "
+            "Write and Create on topic %s, and restart this worker.",
             str(error).rstrip("."),
+            topic,
         )
-        return None, 2**31
+        return None
 
 
 def recreated_input(config: WorkerConfig) -> UserError:

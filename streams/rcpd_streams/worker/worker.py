@@ -26,6 +26,7 @@ from rcpd_streams.worker.web.server import serving
 
 log = logging.getLogger(__name__)
 
+_CENSUS, _RISES = "rcpd.tracking.wholeness.counting", "rcpd.tracking.rises.scan"
 _LEAVE_SECONDS = 5.0
 _WATCH_SECONDS = 10.0
 
@@ -87,7 +88,7 @@ class Worker:
         try:
             self._topics = topics = await self._prepare_topics()
             # Before joining, so that no partition waits.
-            await asyncio.to_thread(warm_up, config.settings.preset, DEMAND, CLOCK)
+            await asyncio.to_thread(warm_up, config.settings.preset, DEMAND, CLOCK, _CENSUS, _RISES)
             self._app = app = build_app(topics)
             app.on_assignment = lambda owned, standbys: self._assign(app, topics, owned, standbys)
             log.info("joining app %s; its page is at %s", config.app_id, config.web.url)

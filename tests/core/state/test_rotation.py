@@ -35,7 +35,7 @@ def lively(tracker, interval, rng, videos):
     rates = 10.0 ** (number % 7 - 1) * (1 + 4 * ((interval + number // 3) // 30 % 2)) * awake
     counts = rng.poisson(rates, (len(number), tracker.settings.preset.dimensions)) + 0.25 * (interval % 9 == 0) * awake
     if interval % 23 == 22:
-        tracker.shortfalls.add([Doubt(FIRST + interval, FIRST + interval + 1, FIRST + interval, LATE)])
+        tracker.doubts.add([Doubt(FIRST + interval, FIRST + interval + 1, FIRST + interval, LATE)])
         counts *= number % 2
     counts[rng.random(len(counts)) < 0.01, 0] = NO_READING
     close(tracker, interval, counts)

@@ -112,5 +112,5 @@ def test_batches_and_restarts_change_nothing_and_the_last_messages_can_be_repeat
         tracker = reloaded(tracker)
     assert found == expected
     last = {each.video_id: each for each in expected}
-    tracker.demand.repeat_all(tracker.catalogue.video_ids)
+    tracker.demand.repeat_all()
     assert sorted(tracker.demand.take_news()) == sorted(each for each in last.values() if each.plans)

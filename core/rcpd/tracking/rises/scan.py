@@ -61,7 +61,9 @@ _PLANS = (*[numba.from_dtype(SENT)[:]] * 2, numba.int64, numba.int64, numba.floa
 _RULES = (numba.int64, numba.float64[::1], numba.boolean)
 
 
-@numba.njit((*_TABLE, *_ENTRIES, *[numba.int64[::1]] * 2, *_PLANS, *_RULES), cache=True, nogil=True, error_model="numpy")
+@numba.njit(
+    (*_TABLE, *_ENTRIES, *[numba.int64[::1]] * 2, *_PLANS, *_RULES), cache=True, nogil=True, error_model="numpy"
+)
 def scan(
     keys: Ints,
     sums: Floats,

@@ -41,12 +41,12 @@ class Sites:
     def find(self, name: str) -> int | None:
         return self._numbers.get(name)
 
-    def numbers(self, sites: CodedIds | None, size: int, step: int, admit: bool = True) -> NDArray[np.int16]:
-        """Each row's. A site that is not known, and is not to be admitted or finds no room, is NETWORK."""
+    def numbers(self, sites: CodedIds | None, size: int, step: int) -> NDArray[np.int16]:
+        """Each row's. A site that finds no room is NETWORK."""
         if sites is None or not self._settings.by_site:
             return np.zeros(size, np.int16)
         numbers = self._known(sites)
-        if admit and len(unknown := sites.codes[numbers < 0]):
+        if len(unknown := sites.codes[numbers < 0]):
             names = [sites.names[code] for code in dict.fromkeys(unknown.tolist())]
             self._admit(names, step, numbers)
             numbers = self._known(sites)

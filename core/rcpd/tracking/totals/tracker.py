@@ -49,6 +49,9 @@ class TotalsTracker(Tracker):
     def add_ordered(self, views: Views, closed_before: int) -> list[Rejection]:
         return self.add(views, _TRUST_ALL_MS)
 
+    def close_before(self, interval: int) -> None:
+        """The readings themselves move this clock."""
+
     def finish(self) -> None:
         """An interval with no reading after its end stays unknown."""
 

@@ -1,4 +1,4 @@
-"""Takes the census of an interval, in machine code. It uses no other module's values, which numba's cache would miss."""
+"""Takes the census of an interval, in machine code."""
 
 import numba
 import numpy as np

@@ -16,6 +16,7 @@ from rcpd.tracking.sites.names import NETWORK, Sites
 from rcpd.tracking.sites.places import TOTAL, Places
 from rcpd.tracking.sites.tally import Tally
 from rcpd.tracking.timing.state import NEVER
+from rcpd.tracking.videos.series import Series
 from rcpd.tracking.wholeness.census import NOT_SHORT, NOTHING, Census, Shortness, combined, needs_peers, shortness
 from rcpd.tracking.wholeness.peers import Censuses, Peers
 
@@ -102,7 +103,7 @@ class Judge:
     def judge(
         self,
         interval: int,
-        step: int,
+        series: Series,
         tally: Tally,
         past: NDArray[np.float32],
         in_doubt: bool,
@@ -110,8 +111,8 @@ class Judge:
         gap_follows: Callable[[], bool | None],
     ) -> Verdict | None:
         """None while it hangs on whether a gap follows, and that is not known yet."""
-        own, usual, fallen, usual_others = self._count(step, tally, past, silent_until)
-        censuses = self._with_peers(interval, step, own, tally)
+        own, usual, fallen, usual_others = self._count(series, tally, past, silent_until)
+        censuses = self._with_peers(interval, series.steps, own, tally)
         watched, network = np.array([census.watched for census in censuses]), censuses[NETWORK]
         if not network.heard and self._silence_is_gap(network):
             end = min(int(network.silent_until), silent_until)
@@ -137,7 +138,7 @@ class Judge:
         return Verdict(self._held(np.array(levels), tally.counts[:, 0], usual, fallen), usual, watched)
 
     def _count(
-        self, step: int, tally: Tally, past: NDArray[np.float32], silent_until: int
+        self, series: Series, tally: Tally, past: NDArray[np.float32], silent_until: int
     ) -> tuple[list[Census], Floats, NDArray[np.bool_], Floats]:
         from rcpd.tracking.wholeness.counting import take_census  # numba takes a second to import
 
@@ -150,7 +151,9 @@ class Judge:
         others[:, :, -1] = self._scopes["others"][:, :, -1] = tally.by_site[:, 1:]
         rows, *rest = take_census(past, tally.counts[:, 0], scopes, others, self._fallen_share)
         rows[:, Census._fields.index("heard")] = not tally.is_silent
-        rows[:, -3] = np.where(self._sites.are_unwatched(step), 0, step - self._sites.rows["since"])
+        since = np.where(self._sites.are_unwatched(series.steps), series.steps, self._sites.rows["since"])
+        since[NETWORK] = NEVER
+        rows[:, -3] = series.steps - np.maximum(since, series.watching_since)
         rows[:, -2], rows[:, -1] = self._scopes["short_since"], silent_until
         return list(map(Census._make, rows.tolist())), *rest
 
@@ -166,7 +169,7 @@ class Judge:
         may_ask = self._may_hold or (tally.is_silent and self._settings.outage_videos > 0)
         unsure = [may_ask and needs_peers(census, self._fallen_share) for census in own]
         first_seen = (tally.by_site[:, 0] > 0) & self._sites.are_unwatched(step)
-        if not any(unsure) and not (step and first_seen[1:].any()):
+        if not any(unsure) and step and not first_seen[1:].any():
             return own
         others, censuses = self.peers.ask(interval), []
         for name, census, is_unsure in zip(self._sites.names, own, unsure, strict=True):

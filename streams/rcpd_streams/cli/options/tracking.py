@@ -42,7 +42,7 @@ def tracking_options(function: Callable[..., Any]) -> Callable[..., Any]:
     owners = _preset_fields()
 
     @functools.wraps(function)
-    def with_tracking(*, preset: str, forget_after: int | None, outage_videos: int, **rest: Any) -> Any:
+    def with_tracking(*, preset: str, forget_after: int | None, outage_videos: int, believe_after: int, **rest: Any) -> Any:
         dialect: Dialect = rest["dialect"]
         given = {name: value for name in owners if (value := rest.pop(name)) is not None}
         for name in given:
@@ -55,7 +55,8 @@ def tracking_options(function: Callable[..., Any]) -> Callable[..., Any]:
             first, space, others = str(error).partition(" ")
             raise click.UsageError((_flag(first) if first in owners else first) + space + others) from None
         counting = {name: getattr(dialect, name) for name in ("metrics", "running_totals", "sample_rate")}
-        counting |= {"forget_after_ms": forget_after, "outage_videos": outage_videos}
+        counting |= {"forget_after_ms": forget_after, "outage_videos": outage_videos, "believe_after_ms": believe_after}
+        counting |= {"by_site": bool(dialect.site_field), "with_bytes": bool(dialect.bytes_field)}
         return function(tracking=Tracking(method, counting), **rest)
 
     options = [
@@ -71,7 +72,13 @@ def tracking_options(function: Callable[..., Any]) -> Callable[..., Any]:
             "--outage-videos",
             type=click.IntRange(min=0),
             default=Settings.outage_videos,
-            help="With this many active videos, total silence is an outage and not a fall. 0 for never.",
+            help="With this many active videos, total silence is an outage however long it lasts. 0 holds no fall.",
+        ),
+        click.option(
+            "--believe-after",
+            type=DURATION,
+            default="30m",
+            help="A fall of most videos at once is taken for missing logs, until it has lasted this long.",
         ),
         *(_preset_option(name, fields) for name, fields in owners.items()),
     ]
@@ -111,6 +118,8 @@ def tracking_arguments(settings: Settings) -> list[str]:
     words = [f"--interval={settings.interval_ms}ms", f"--preset={preset.name}"]
     words += [f"--outage-videos={settings.outage_videos}", *(f"--metric={name}" for name in settings.metrics)]
     words += [f"--sample-rate={settings.sample_rate:.12f}", *["--running-totals"] * settings.running_totals]
+    words += [f"--believe-after={settings.believe_after_ms}ms"]
+    words += ["--site-field=site"] * settings.by_site + ["--bytes-field=bytes"] * settings.with_bytes
     if settings.forget_after_ms is not None:
         words.append(f"--forget-after={settings.forget_after_ms}ms")
     for name, fields in _preset_fields().items():

@@ -6,7 +6,9 @@ from typing import Any
 import orjson
 
 from rcpd.rfc3339 import format_time
+from rcpd.tracking.timing.state import NEVER
 from rcpd.tracking.tracker import Tracker
+from rcpd.tracking.views import Rejection, Views
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS
 from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, Records
@@ -28,9 +30,11 @@ class Exchange:
             raise topics.lost_exchange()
         # Until its input grew, a keyed partition's clock was its tracker's.
         self.scatter.gate.restore(saved or tracker.gate.save())
+        self.scatter.turn_ms = (saved or {}).get("turn_ms", NEVER)
 
     def save(self) -> dict[str, Any]:
-        return {"topic_id": self._topics.exchange_id, **self.scatter.gate.save(), "gather": self.gather.save()}
+        scatter = self.scatter.gate.save() | {"turn_ms": self.scatter.turn_ms}
+        return {"topic_id": self._topics.exchange_id, **scatter, "gather": self.gather.save()}
 
     def send(self, transactions: Transactions) -> None:
         for partition, parcel in self.scatter.take_parcels():
@@ -42,16 +46,22 @@ class Exchange:
         for record in records:
             try:
                 parcel = unpack(record.value or b"", settings.preset.dimensions)
-                tracker.doubts.add(self.gather.receive(record.offset, parcel))
-            except (ValueError, IndexError):
+                if self.gather.receive(record.offset, parcel):
+                    tracker.doubts.add(parcel.doubts)
+                    tracker.count_lines(parcel.views.left_out)
+            except (ValueError, LookupError):
                 where = f"offset {record.offset} of topic {topic}, partition {self._partition}"
                 raise UserError(f"{where} was not written by this app. {reset_advice(self._config)}") from None
         self.gather.next_offset = next_offset
-        if (views := self.gather.release()) is None:
-            return
-        for rejection in tracker.add_ordered(views, self.gather.slowest):
-            video_id, time_ms = views.video_ids[rejection.index], int(views.times_ms[rejection.index])
-            counts = zip((VIEWS, *settings.metrics), spelled_counts(views.counts[rejection.index]), strict=True)
-            value = orjson.dumps({VIDEO_ID: video_id, TIMESTAMP: format_time(time_ms), **dict(counts)})
-            place = (topic, self._partition, next_offset - 1)
-            yield dead_letter(video_id.encode(), value, rejection, place, MAX_MESSAGE_BYTES)
+        for views, closed_before in self.gather.release():
+            for rejection in tracker.add_ordered(views, tracker.gate.closed_before):
+                yield self._letter(views, rejection, next_offset - 1)
+            tracker.close_before(closed_before)
+
+    def _letter(self, views: Views, rejection: Rejection, offset: int) -> DeadLetter:
+        video_id, time_ms = views.video_ids[rejection.index], int(views.times_ms[rejection.index])
+        names = (VIEWS, *self._config.settings.metrics)
+        counts = zip(names, spelled_counts(views.counts[rejection.index]), strict=True)
+        value = orjson.dumps({VIDEO_ID: video_id, TIMESTAMP: format_time(time_ms), **dict(counts)})
+        place = (self._config.exchange_topic, self._partition, offset)
+        return dead_letter(video_id.encode(), value, rejection, place, MAX_MESSAGE_BYTES)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from faust.types import TP
 
 from rcpd.state.blocks import Block, Blocks, DamagedStateError
-from rcpd.state.formats import upgrade, upgrade_identity
+from rcpd.state.formats import FORMAT, upgrade, upgrade_identity
 from rcpd.tracking.totals.tracker import new_tracker
 from rcpd.tracking.tracker import Tracker
 from rcpd_streams.common.errors import UserError
@@ -25,6 +25,10 @@ from rcpd_streams.worker.topics import Topics, lost_changelog, recreated_input, 
 log = logging.getLogger(__name__)
 
 INEXACT = "this worker computes the last intervals otherwise than the one that stored them"
+_NEW_DEFAULTS = (
+    "its state is from an earlier release, and results now differ: a fall of most videos at once is held for "
+    "--believe-after, demand can rise within an interval, and weekly cycles are learned anew (see docs/worker.md)"
+)
 _POLL_SECONDS = 0.1
 _ROWS_AT_ONCE = 64
 
@@ -39,6 +43,7 @@ class Recovered(NamedTuple):
     next_offset: int
     choice: Choice
     exchange: dict[str, Any] | None = None
+    census: dict[str, Any] | None = None
 
 
 def copy_changelog(feed: Feed, changelog: TP, copy: LocalCopy, before: float = float("inf")) -> None:
@@ -113,11 +118,14 @@ class Recovery:
             log.warning(
                 "partition %d: %s; no view is lost, but later alarms may differ a little", self._partition, INEXACT
             )
-        if self._topics.demand_id not in (None, head.demand_id):
+        if head.tracker is not None and format_of(row) < FORMAT:
+            log.warning("partition %d: %s", self._partition, _NEW_DEFAULTS)
+        filled = (head.demand_id, *(head.more_demand_ids or ()))
+        if any(topic_id not in filled for _, topic_id in self._topics.demand_topics.values()):
             tracker.demand.repeat_all()
         choice = Choice(**head.choice) if head.choice else Choice.of_format_1() if head.tracker else Choice()
         exchange = head.exchange and upgrade(head.exchange, format_of(row))
-        return Recovered(tracker, blocks, head.next_offset, choice, exchange)
+        return Recovered(tracker, blocks, head.next_offset, choice, exchange, head.census)
 
     def _first_choice(self) -> Choice:
         """For a partition with no state. One that the input has grown by must name videos as its home does."""

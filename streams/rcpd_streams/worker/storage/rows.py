@@ -27,6 +27,8 @@ class Head:
     demand_id: str | None = None  # of the topic that has all the demand so far
     homes: int | None = None
     choice: dict[str, Any] | None = None  # of the messages' fields
+    more_demand_ids: list[str | None] | None = None  # as demand_id, for the sites' topic and the totals'
+    census: dict[str, Any] | None = None
 
     def to_block(self) -> bytes:
         return orjson.dumps(self)

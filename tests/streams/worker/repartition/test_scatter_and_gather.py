@@ -21,6 +21,11 @@ FIRST = START_MS // MINUTE_MS
 IDLE_AFTER_MS = 10_000
 
 
+def count_lot(tracker, views, closed_before):
+    assert tracker.add_ordered(views, tracker.gate.closed_before) == []
+    tracker.close_before(closed_before)
+
+
 def running_totals(rows):
     totals = {}
     for video, time_ms, views in rows:
@@ -54,8 +59,8 @@ def test_any_lag_between_sources_gives_the_results_of_ordered_input(seed, totals
         for value in topic[number][gather.next_offset :][: chance.randint(1, 9)]:
             gather.receive(gather.next_offset, unpack(value, 1))
             gather.next_offset += 1
-        if (views := gather.release()) is not None:
-            assert trackers[number].add_ordered(views, gather.slowest) == []
+        for views, closed_before in gather.release():
+            count_lot(trackers[number], views, closed_before)
     ordered = new_tracker(settings)
     ordered.add(as_views([*rows, tick]), FAR_FUTURE_MS)
     ordered.idle(FAR_FUTURE_MS)
@@ -89,7 +94,7 @@ def test_a_source_far_ahead_pauses_until_the_slowest_catches_up(monkeypatch):
     scatter = Scatter(SETTINGS, 0, Routes(2, 2, keyed=False), IDLE_AFTER_MS)
     scatter.add(as_views(shifting_rows(10, 20)), FAR_FUTURE_MS)
     list(scatter.take_parcels())
-    assert [scatter.is_far_ahead(horizon) for horizon in (FIRST, scatter.gate.closed_before)] == [True, False]
+    assert [scatter.is_far_ahead(turn_ms) for turn_ms in (START_MS, scatter.turn_ms)] == [True, False]
 
 
 def test_parcels_fit_in_a_message_and_only_the_last_one_closes_intervals():
@@ -114,6 +119,5 @@ def test_word_of_late_views_reaches_every_partition():
     scatter = Scatter(Settings(MINUTE_MS, Adaptive(), grace_ms=0), 0, Routes(2, 2, keyed=False), IDLE_AFTER_MS)
     rows = [(video, START_MS + minute * MINUTE_MS, 1) for minute in (0, 1, 0, 2) for video in "abc"]
     assert len(scatter.add(as_views(rows), FAR_FUTURE_MS)) == 3
-    gather = Gather(SETTINGS, range(2))
-    doubts = [gather.receive(0, unpack(pack(parcel), 1)) for _, parcel in scatter.take_parcels()]
+    doubts = [unpack(pack(parcel), 1).doubts for _, parcel in scatter.take_parcels()]
     assert [(doubt.first, doubt.end) for (_, doubt) in doubts] == [(FIRST, FIRST + 2)] * 2
