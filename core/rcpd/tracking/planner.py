@@ -87,7 +87,7 @@ class Planner:
         """Each gets a message of its own, so that batches change nothing."""
         merged = []
         for rise in rises:
-            self._rises[rise[:2]] = rise = Rise(*map(max, rise, self._rises.get(rise[:2], rise)))
+            self._rises[rise[:2]] = rise = Rise._make(map(max, rise, self._rises.get(rise[:2], rise)))
             merged.append(rise)
         rows = np.array(merged, RISE)
         news = self._copy(rows["video"], rows["site"], 0)
@@ -142,7 +142,7 @@ class Planner:
     def _listed(self) -> Slots:
         rises = self.rises()
         slots = np.union1d(self.forecasts.listed(), self._places.find(rises["video"], rises["site"]))
-        return slots[slots != NO_SLOT]
+        return slots.compress(slots != NO_SLOT)
 
     def _ended_rises(self, closing: Closing) -> Rows:
         if not len(rises := self.rises()):
@@ -155,7 +155,7 @@ class Planner:
             covered = covered & (sent["plan"] * unit >= _COVERED * rises[name])
             over = over & ((slots == NO_SLOT) | (count[slots] <= _OVER * rises[name]))
         held = closing.held[np.where(slots == NO_SLOT, rises["video"], slots)]
-        return rises[(age > 0) & ~held & (covered | over | (age >= _LONGEST_RISE))]
+        return rises.compress((age > 0) & ~held & (covered | over | (age >= _LONGEST_RISE)))
 
     def _sent(self, slots: Slots) -> tuple[Rows, Rows]:
         copies = np.zeros(len(slots), SENT), np.zeros(len(slots), SENT)
@@ -218,8 +218,10 @@ class Planner:
                 steps += (np.flatnonzero(turns[row]) + 1).tolist()
             starts = [max((at // length + step) * length, at) for step in steps]
             own = list(zip(starts, map(plans[row].item, steps), strict=True))
-            sized = (int(size), [int(byte_plans[row, step]) for step in steps]) if with_bytes else (None, ())
-            yield Demand(name[0], interval_ms, at_ms, now, own, end, name[1], *sized, error, drift)
+            demand = Demand(name[0], interval_ms, at_ms, now, own, end, name[1], error=error, drift=drift)
+            if with_bytes:
+                demand = demand._replace(bytes=int(size), byte_plans=[int(byte_plans[row, step]) for step in steps])
+            yield demand
 
     def _errors(self, sent: Rows) -> tuple[Floats, Floats]:
         return self._scaled(sent["error"]), self._scaled(sent["drift"])

@@ -13,7 +13,8 @@ _ALIKE = 1.2
 def corrections(retaken: Retaken, log: ChangeLog, sample_rate: float) -> Alarms:
     """For each slot whose last alarm is not the one that was published: that one, or the level if there was none."""
     published = {found.slot: found.point for found in log.last_of_each()}
-    firsts, lasts = {}, {}
+    firsts: dict[int, np.void] = {}
+    lasts = {}
     for alarm in retaken.alarms:
         firsts.setdefault(slot := int(alarm["series"]), alarm)
         lasts[slot] = alarm

@@ -292,7 +292,7 @@ class Tracker:
     def _close(self, interval: int, entries: Entries, counts: Tally, verdict: Verdict) -> None:
         series, forecasts, views, held = self.series, self.demand.forecasts, counts.counts[:, 0], verdict.held
         fed = counts.known & (~held | (views >= _SURE_RATIO * verdict.usual + _SURE_VIEWS))
-        self.sites.note_step(counts.by_site.any(axis=1), verdict.watched, series.steps)
+        self.sites.note_step(counts.by_site.sum(axis=1) > 0, verdict.watched, series.steps)
         series.make_room(len(views))
         forecasts.make_room(len(views))
         series.steps += 1

@@ -47,7 +47,7 @@ def test_views_within_an_open_interval_rewrite_only_the_open_counts():
     tracker, blocks, store = crowded()
     assert save(blocks, store) == set()
     tracker.add(as_views([("v7", START_MS + 3 * MINUTE_MS + 1, 1)]), FAR_FUTURE_MS)
-    (key,) = save(blocks, store)
+    (key,) = save(blocks, store) - {"sites/0"}  # which has the time of the last view
     assert key.startswith("open/")
     assert len(store[key]) <= 16 * 1024
 
@@ -57,7 +57,7 @@ def test_closing_an_interval_leaves_the_ids_and_the_older_counts_alone():
     tracker.add(as_views([(f"v{number}", START_MS + 4 * MINUTE_MS, 1) for number in range(9)]), FAR_FUTURE_MS)
     newest = f"recent-{(START_MS // MINUTE_MS + 2) % RECENT_INTERVALS}"
     written = {key.partition("/")[0] for key in save(blocks, store)}
-    assert written == {"open", "detectors", "last-viewed", newest, "step-0", "missed-steps"}
+    assert written == {"open", "detectors", "last-viewed", newest, "step-0", "missed-steps", "sites"}
 
 
 def test_blocks_of_the_longest_ids_fit_in_a_kafka_message():

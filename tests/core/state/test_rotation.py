@@ -99,7 +99,7 @@ def stored():
 
 def test_steps_that_come_out_otherwise_are_noticed(stored, monkeypatch):
     load(SETTINGS, stored)
-    monkeypatch.setattr("rcpd.tracking.planner.Planner.follows", lambda _, views: views < 0)
+    monkeypatch.setattr("rcpd.tracking.forecasts.Forecasts.take_step", lambda *_: np.zeros(0, np.int64))
     assert not Blocks(Tracker(SETTINGS)).restore(orjson.loads(stored["summary"]), stored.get)
 
 

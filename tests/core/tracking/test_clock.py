@@ -145,9 +145,10 @@ def test_a_producer_that_falls_behind_raises_no_down_and_no_up_on_its_return(int
     assert last_loss > stop - 40 if grace_ms else last_loss < start + 60
 
 
-def test_a_fall_of_all_videos_that_no_late_view_explains_is_reported():
+def test_a_fall_of_all_videos_is_reported_once_it_has_lasted():
     falling = [each._replace(views=each.views // (4 if each.time > 300 else 1)) for each in traffic(420)]
-    assert sorted(marks(live(falling, 5))) == sorted((f"v{number}", "down") for number in range(15))
+    assert marks(live(falling, 5)) == []
+    assert sorted(marks(live(falling, 5, believe_after_ms=60_000))) == sorted((f"v{n}", "down") for n in range(15))
 
 
 @pytest.mark.parametrize("videos", [1, 15])

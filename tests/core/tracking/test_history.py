@@ -7,7 +7,7 @@ from rcpd import Adaptive, ChangePoint, Paper
 from rcpd.tracking.report import report_on
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.tracker import Tracker
-from rcpd.tracking.videos.history import LATEST_CHANGES, RECENT_INTERVALS, ChangeLog
+from rcpd.tracking.videos.history import LATEST_CHANGES, RECENT_INTERVALS, ChangeLog, Found
 from tests.support.state import reloaded
 
 FIRST = START_MS // MINUTE_MS
@@ -60,9 +60,9 @@ def test_a_video_inherits_nothing_with_a_forgotten_ones_slot():
 
 def test_the_log_stays_small_but_keeps_each_videos_last_change():
     log, first = ChangeLog(), ChangePoint("down", 0, 0, 9, 1, 1, 1, "drift", 2)
-    log.add([(0, first)])
+    log.add([Found(0, first)])
     for interval in range(1, 10_000):
-        log.add([(1 + interval % 3, ChangePoint("up", interval, interval, 1, 5 + interval % 3, 1, 1))])
+        log.add([Found(1 + interval % 3, ChangePoint("up", interval, interval, 1, 5 + interval % 3, 1, 1))])
     assert len(log.entries) < 4 * LATEST_CHANGES
-    assert log.of_video(0) == [(0, first)]
-    assert [[slot for slot, _ in log.movers(2, after)] for after in (-1, 0)] == [[3, 2, 0], [3, 2]]
+    assert log.of_video(0) == [Found(0, first)]
+    assert [[each.slot for each in log.movers(2, after)] for after in (-1, 0)] == [[3, 2, 0], [3, 2]]

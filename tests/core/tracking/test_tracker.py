@@ -6,7 +6,7 @@ import pytest
 from benchmarks.harness.traffic import FAR_FUTURE_MS, MINUTE_MS, START_MS, as_views, shifting_rows
 from rcpd import Adaptive, Detector, Paper
 from rcpd.tracking.settings import Settings
-from rcpd.tracking.tracker import Tracker
+from rcpd.tracking.tracker import Tracker, VideoChange
 from rcpd.tracking.views import CodedIds
 
 both_presets = pytest.mark.parametrize("preset", [Adaptive(), Paper()], ids=lambda preset: preset.name)
@@ -43,7 +43,7 @@ def test_each_video_gets_what_the_library_gives_for_its_counts(preset):
         counts = {time // MINUTE_MS: views for name, time, views in rows if name == video}
         detector = Detector(preset, 60, min(counts))
         found = [detector.update(counts.get(index, 0)) for index in range(min(counts), minute(400) // MINUTE_MS)]
-        expected += [(video, MINUTE_MS, point) for point in found if point]
+        expected += [VideoChange(video, MINUTE_MS, point) for point in found if point]
     assert len(expected) > 6
     assert tracker.take_changes() == sorted(expected, key=lambda change: change[2].detected_index)
 

@@ -96,7 +96,7 @@ def scan(
         beat = PLAN if beats[row] == PLAN else intervals[row] * per_interval + beats[row]
         for turn in range(1 + (sites[row] > 0 and beat != PLAN)):
             site = 0 if turn else sites[row]
-            place = (np.int64(videos[row]) + 1) << _SITE_BITS | site
+            place = (int(np.int64(videos[row])) + 1) << _SITE_BITS | site
             cell = _cell(keys, _key(place, beat))
             used += keys[cell] == _EMPTY
             keys[cell] = _key(place, beat)
@@ -111,7 +111,7 @@ def scan(
                 continue
             plan = _cell(keys, _key(place, _PUBLISHED))
             if keys[plan] == _EMPTY:
-                slot = np.int64(videos[row])
+                slot = int(np.int64(videos[row]))
                 if site:
                     at = np.searchsorted(place_keys, place)
                     slot = place_slots[at] if at < len(place_keys) and place_keys[at] == place else -1
@@ -123,7 +123,10 @@ def scan(
                     sums[plan, 1] = max(sums[early, 1], in_bytes)
             for column in range(width):
                 bar = _RATIO * sums[plan, column] / per_interval + least[column]
-                if sums[last, column] < bar or sums[before := _cell(keys, _key(place, beat - 2)), column] < bar:
+                if sums[last, column] < bar:
+                    continue
+                before = _cell(keys, _key(place, beat - 2))
+                if sums[before, column] < bar:
                     continue
                 if found == len(rises):
                     rises = np.concatenate((rises, rises))

@@ -1,5 +1,7 @@
 """Watches the open intervals, beat by beat, for videos that are far above their plan."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -66,13 +68,14 @@ class RiseWatch:
 
         if not len(entries):
             return []
-        columns = (entries["interval"], entries["beat"], entries["slot"], entries["site"])
-        amounts = entries["counts"][:, 0], entries["bytes"]
         length = (forecasts := self._planner.forecasts).step_length
-        plans = (*forecasts.published(), (self._first_open or 0) // length, length, STEP_RATIO, BYTE_UNIT)
-        rules = (self._beats, self._least, judge)
-        keys, sums, used, found = scan(
-            *self._table, *columns, *amounts, self._places.keys, self._places.slots, *plans, *rules
-        )
+        arguments: list[Any] = [
+            *self._table,
+            *(entries[name] for name in ("interval", "beat", "slot", "site")),
+            *(entries["counts"][:, 0], entries["bytes"], self._places.keys, self._places.slots),
+            *(*forecasts.published(), (self._first_open or 0) // length, length, STEP_RATIO, BYTE_UNIT),
+            *(self._beats, self._least, judge),
+        ]
+        keys, sums, used, found = scan(*arguments)
         self._table, beat_ms = (keys, sums, used), self._settings.beat_ms
         return [Rise(int(video), int(site), int(beat) * beat_ms, *rest) for video, site, beat, *rest in found.tolist()]

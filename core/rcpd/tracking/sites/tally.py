@@ -57,7 +57,7 @@ def tally(entries: Entries, settings: Settings, catalogue: Catalogue, places: Pl
     for own_slots, own_values in placed:
         sums[own_slots] = own_values
     counts, known = rounded(sums[:, :dimensions]), sums[:, 0] >= 0
-    viewed = counts.any(axis=1)
+    viewed = np.asarray(counts.any(axis=1))
     if sites > 1:
         pairs = places.slots[places.owners != TOTAL]
         viewed[pairs] = counts[pairs, 0] >= PAIR_VIEWS

@@ -47,11 +47,11 @@ class _Packed(msgspec.Struct, array_like=True):
 
 def pack(closing: Closing, settings: Settings) -> bytes:
     interval, step, counts, sizes, *masks = closing
-    counted, *numbers = _sparse(counts)
+    counted, count_type, numbers = _sparse(counts)
     rules = (settings.preset, settings.forget_after_ms, settings.demand_floor)
     in_bytes = _sparse(sizes[:, None]) if settings.with_bytes else None
     return msgspec.msgpack.encode(
-        _Packed(*rules, interval, step, False, [counted, *map(_bits, masks)], *numbers, in_bytes)
+        _Packed(*rules, interval, step, False, [counted, *map(_bits, masks)], count_type, numbers, in_bytes)
     )
 
 
@@ -83,7 +83,7 @@ def _mask(bits: bytes, size: int) -> Mask:
 
 
 def _sparse(counts: NDArray[np.float64]) -> tuple[bytes, str, bytes]:
-    counts = counts.compress(counted := counts.any(axis=1), axis=0)
+    counts = counts.compress(counted := np.asarray(counts.any(axis=1)), axis=0)
     with np.errstate(invalid="ignore"):
         count_type = next(each for each in _COUNT_TYPES if (counts.astype(each) == counts).all())
     return _bits(counted), count_type, counts.astype(count_type).tobytes()

@@ -22,7 +22,8 @@ _CLEAR = 1.5  # standard deviations
 
 @compiled
 def _median(values: Floats, scratch: Floats) -> float:
-    for size, value in enumerate(values):
+    for place, value in enumerate(values):
+        size = place
         while size and scratch[size - 1] > value:
             scratch[size] = scratch[size - 1]
             size -= 1
@@ -61,9 +62,10 @@ def take_census(
             total += own[back]
         if not total and not now:
             continue
-        level = _median(own, scratch) if total >= _SPARSE * span / 2 else 0.0
-        usual[slot] = level = level if level >= _SPARSE else min(total / max(span, 1), _SPARSE)
-        if (site := scopes[slot]) < 0:
+        middle = _median(own, scratch) if total >= _SPARSE * span / 2 else 0.0
+        level = middle if middle >= _SPARSE else min(total / max(span, 1), _SPARSE)
+        usual[slot], site = level, np.int64(scopes[slot])
+        if site < 0:
             continue
         weight, scale = min(level, _MOST_WEIGHT), _MOST_WEIGHT / max(level, _MOST_WEIGHT)
         for back in range(span):
@@ -83,22 +85,22 @@ def take_census(
             census[site, _FALLEN_WEIGHT] += weight
         fallen[slot] = now < min(fallen_share * level, level - _CLEAR * np.sqrt(level))
         census[site, _CLEARLY_FALLEN] += fallen[slot]
-    for site in range(sites):
-        row, tail = census[site], others[site, 0, span]
-        usual_others[site, 0] = level = _median(others[site, 0, :span], scratch)
-        usual_others[site, 1] = row[_USUAL_LINES] = _median(others[site, 1, :span], scratch)
-        row[_LINES] = others[site, 1, span]
+    for scope in range(sites):
+        row, tail = census[scope], others[scope, 0, span]
+        usual_others[scope, 0] = usual_tail = _median(others[scope, 0, :span], scratch)
+        usual_others[scope, 1] = row[_USUAL_LINES] = _median(others[scope, 1, :span], scratch)
+        row[_LINES] = others[scope, 1, span]
         for back in range(span):
-            weighted[site, back] += others[site, 0, back]
-            plain[site, back] += others[site, 0, back]
+            weighted[scope, back] += others[scope, 0, back]
+            plain[scope, back] += others[scope, 0, back]
             if back >= span - 2:
-                row[_ACTIVE] = max(row[_ACTIVE], viewed[site, back])
-        row[_WANTED], row[_USUAL_VIEWS] = _median(weighted[site], scratch), _median(plain[site], scratch)
-        row[_VIDEOS] += level
-        row[_WEIGHT] += level
+                row[_ACTIVE] = max(row[_ACTIVE], viewed[scope, back])
+        row[_WANTED], row[_USUAL_VIEWS] = _median(weighted[scope], scratch), _median(plain[scope], scratch)
+        row[_VIDEOS] += usual_tail
+        row[_WEIGHT] += usual_tail
         row[_FOUND] += tail
         row[_VIEWS] += tail
-        row[_VARIANCE] += 2 * _POISSON * level
-        row[_FALLEN_WEIGHT] += _sparse_vote(level, tail, fallen_share)
-        row[_CLEARLY_FALLEN] += tail < min(fallen_share * level, level - _CLEAR * np.sqrt(level))
+        row[_VARIANCE] += 2 * _POISSON * usual_tail
+        row[_FALLEN_WEIGHT] += _sparse_vote(usual_tail, tail, fallen_share)
+        row[_CLEARLY_FALLEN] += tail < min(fallen_share * usual_tail, usual_tail - _CLEAR * np.sqrt(usual_tail))
     return census, usual, fallen, usual_others

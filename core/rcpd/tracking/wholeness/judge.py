@@ -149,13 +149,13 @@ class Judge:
         scopes[~tally.known] = -1
         others = self._scopes["others"][:, :, -1 - len(past) :].copy()
         others[:, :, -1] = self._scopes["others"][:, :, -1] = tally.by_site[:, 1:]
-        rows, *rest = take_census(past, tally.counts[:, 0], scopes, others, self._fallen_share)
+        rows, usual, fallen, usual_others = take_census(past, tally.counts[:, 0], scopes, others, self._fallen_share)
         rows[:, Census._fields.index("heard")] = not tally.is_silent
         since = np.where(self._sites.are_unwatched(series.steps), series.steps, self._sites.rows["since"])
         since[NETWORK] = NEVER
         rows[:, -3] = series.steps - np.maximum(since, series.watching_since)
         rows[:, -2], rows[:, -1] = self._scopes["short_since"], silent_until
-        return list(map(Census._make, rows.tolist())), *rest
+        return list(map(Census._make, rows.tolist())), usual, fallen, usual_others
 
     def _with_peers(self, interval: int, step: int, own: list[Census], tally: Tally) -> list[Census]:
         if self.verdicts:

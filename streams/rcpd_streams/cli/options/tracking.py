@@ -42,7 +42,9 @@ def tracking_options(function: Callable[..., Any]) -> Callable[..., Any]:
     owners = _preset_fields()
 
     @functools.wraps(function)
-    def with_tracking(*, preset: str, forget_after: int | None, outage_videos: int, believe_after: int, **rest: Any) -> Any:
+    def with_tracking(
+        *, preset: str, forget_after: int | None, outage_videos: int, believe_after: int, **rest: Any
+    ) -> Any:
         dialect: Dialect = rest["dialect"]
         given = {name: value for name in owners if (value := rest.pop(name)) is not None}
         for name in given:

@@ -88,7 +88,9 @@ class Gather:
         closings = list(self._take_closings())
         progress.horizon = max(progress.horizon, progress.closed_before)
         views, turns_ms = self._take_due()
-        offsets = [each[0].offset for each in (self._held, *self._closings.values()) if each]
+        offsets = [each.offset for each in self._held[:1]] + [
+            each[0].offset for each in self._closings.values() if each
+        ]
         progress.held_from = min(offsets, default=self.next_offset)
         # A row goes before the closing of its own interval, or else before the first one that is after its turn.
         ends, turns_before_ms = np.array(closings, np.int64).reshape(-1, 2).T

@@ -109,8 +109,8 @@ class Scatter:
             parcels += (empty._replace(closings=each) for each in earlier)
             if parcels or self.has_news() or doubts:
                 last = parcels.pop() if parcels and not earlier else empty
-                marks = {"closed_before": self.gate.closed_before, "turn_ms": self.turn_ms}
-                parcels.append(last._replace(doubts=doubts, closings=closings, **marks))
+                last = last._replace(closed_before=self.gate.closed_before, turn_ms=self.turn_ms)
+                parcels.append(last._replace(doubts=doubts, closings=closings))
             yield from ((partition, parcel) for parcel in parcels)
         earlier_rows = self._sent.pop()[1] if self._sent and self._sent[-1][0] == self.turn_ms else 0
         self._sent.append((self.turn_ms, earlier_rows + len(video_ids)))
@@ -136,13 +136,13 @@ class Scatter:
 
 def _summed_lines(lines: LeftOut, interval_ms: int) -> LeftOut:
     firsts, groups = group(lines.times_ms // interval_ms, *[lines.sites.codes] if lines.sites else [])
-    return lines.take(firsts)._replace(lines=np.bincount(groups, lines.lines))
+    return lines.take(firsts)._replace(lines=np.bincount(groups, lines.lines).astype(np.float64))
 
 
 def _sizes(ids: CodedIds | None) -> NDArray[np.int64]:
     if ids is None:
         return np.zeros(1, np.int64)
-    return np.array([len(name.encode()) for name in ids.names], np.int64)[ids.codes]
+    return np.array([len(name.encode()) for name in ids.names], np.int64).take(ids.codes)
 
 
 def _lots(items: int) -> list[NDArray[np.int64]]:
