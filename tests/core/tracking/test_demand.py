@@ -25,7 +25,7 @@ def feed(tracker, series):
     rows = [(video, (FIRST + at) * INTERVAL_MS, n) for video, own in series.items() for at, n in enumerate(own) if n]
     tracker.add(as_views(sorted(rows, key=lambda row: row[1])), FAR_FUTURE_MS)
     tracker.finish()
-    return list(tracker.demand.take_news())
+    return [each for each in tracker.demand.take_news() if each.video_id]
 
 
 def demand_of(counts, **settings):
