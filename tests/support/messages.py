@@ -10,6 +10,7 @@ class Record(NamedTuple):
     key: bytes | None = b"key"
     timestamp: int = 1234
     offset: int = 0
+    schema_id: bytes | None = None
 
 
 def outcomes(records, decoder):

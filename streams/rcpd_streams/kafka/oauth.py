@@ -3,11 +3,12 @@
 import ssl
 import time
 from dataclasses import dataclass, field
-from urllib.parse import urlsplit
+from urllib.parse import quote_plus, urlsplit
 
 from rcpd_streams.common.errors import UserError
 
 _TIMEOUT_SECONDS = 10
+_REFUSALS = (400, 401, 403)
 _USED_SHARE = 0.5  # of a token's life, so that a connection never starts on one that is about to run out
 
 
@@ -22,6 +23,8 @@ class TokenSource:
     secret: str = field(repr=False)
     scope: str | None = None
     extensions: tuple[tuple[str, str], ...] = ()
+    audience: str | None = None
+    _login: tuple[str, str] | None = field(default=None, repr=False)  # as the provider has accepted it
     _token: str = field(default="", repr=False)
     _renew_at: float = 0.0
 
@@ -33,37 +36,53 @@ class TokenSource:
 
     def librdkafka_settings(self) -> dict[str, str]:
         """It fetches and renews tokens by itself, also while nobody polls it."""
+        if len(self._logins()) > 1:
+            self.token()
+        client_id, secret = self._logins()[0]
+        # It puts the scope into its form as it is, and has no setting for an audience.
+        audience = f"&audience={quote_plus(self.audience)}" if self.audience else ""
         settings = {
             "method": "oidc",
             "token.endpoint.url": self.url,
-            "client.id": self.client_id,
-            "client.secret": self.secret,
-            "scope": self.scope,
+            "client.id": client_id,
+            "client.secret": secret,
+            "scope": quote_plus(self.scope or "") + audience,
             "extensions": ",".join(map("=".join, self.extensions)),
         }
         own = {f"sasl.oauthbearer.{name}": value for name, value in settings.items() if value}
         return own | {"https.ca.location": system_authorities() or "probe"}
 
+    def _logins(self) -> list[tuple[str, str]]:
+        """Form-encoded, as RFC 6749 says, and then as they are, for the providers that do not decode them."""
+        encoded = quote_plus(self.client_id), quote_plus(self.secret)
+        return [self._login] if self._login else list(dict.fromkeys([encoded, (self.client_id, self.secret)]))
+
     def _fetch(self) -> tuple[str, float]:
         import requests  # slow to import
 
         provider = f"the token provider at {urlsplit(self.url).netloc}"
-        form = {"grant_type": "client_credentials", "scope": self.scope}
-        login = (self.client_id.encode(), self.secret.encode())
+        form = {"grant_type": "client_credentials", "scope": self.scope, "audience": self.audience}
         try:
             options = {"timeout": _TIMEOUT_SECONDS, "verify": system_authorities() or True, "allow_redirects": False}
-            response = requests.post(self.url, form, auth=login, **options)  # type: ignore[arg-type]
+            for login in self._logins():
+                auth = (login[0].encode(), login[1].encode())
+                response = requests.post(self.url, form, auth=auth, **options)  # type: ignore[arg-type]
+                if response.status_code not in _REFUSALS:
+                    break
         except requests.RequestException as error:
             if "CERTIFICATE_VERIFY_FAILED" in str(error):
                 raise UserError(f"{provider} is not trusted: name its authority's PEM file in SSL_CERT_FILE") from None
             raise TokenUnavailableError(f"{provider} does not answer: check --sasl-token-url") from None
         if response.status_code >= 500 or response.status_code in (408, 429):
             raise TokenUnavailableError(f"{provider} answers {response.status_code}")
-        if response.status_code in (400, 401, 403):
-            raise UserError(f"{provider} refuses client {self.client_id}: check its secret, and --sasl-scope")
+        if response.status_code in _REFUSALS:
+            raise UserError(
+                f"{provider} refuses client {self.client_id}: check its secret, --sasl-scope and --sasl-audience"
+            )
         try:
             answer = response.json()
-            return str(answer["access_token"]), float(answer.get("expires_in", 0))
+            token, self._login = (str(answer["access_token"]), float(answer.get("expires_in", 0))), login
+            return token
         except (ValueError, TypeError, KeyError):
             raise UserError(f"{provider} gives no token (status {response.status_code}): check the URL") from None
 

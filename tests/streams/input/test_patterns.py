@@ -1,9 +1,11 @@
 """Patterns mean what they mean to `re`, and no text makes one slow."""
 
+import random
 import re
 
 import pytest
 
+from benchmarks.fuzz import patterns
 from rcpd_streams.input.dialect import Condition, Dialect
 from rcpd_streams.input.messages.choice import SETTLED_AFTER, Choice
 from rcpd_streams.input.messages.views import ViewDecoder
@@ -92,3 +94,8 @@ def test_several_patterns_are_tried_in_turn(rcpd, tmp_path):
     (path := tmp_path / "log.csv").write_text("url,time\n" + "".join(f"{url},2026-03-02T12:00:00Z\n" for url in urls))
     _, _, err = rcpd("detect", str(path), "--interval=1m", "--id-pattern=/v/([^/]+)/", "--id-pattern=id=([^&]+)")
     assert "leaves out 1 of 3" in err
+
+
+def test_a_rehearsal_leads_any_pattern_to_what_re_finds():
+    rng = random.Random(1)
+    assert sum(patterns.compare(rng) for _ in range(500)) > 2000

@@ -5,7 +5,7 @@ import ssl
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qs
+from urllib.parse import parse_qs, unquote_plus
 
 import pytest
 
@@ -16,7 +16,8 @@ from rcpd_streams.kafka import cluster
 
 pytestmark = [pytest.mark.kafka, pytest.mark.xdist_group("secured")]
 
-SECRET, LIFE_SECONDS = "s3cret-Xw47", 6
+AUDIENCE = "https://kafka.example/?a=b&c"
+SECRET, LIFE_SECONDS = "s3+cret:%-Xw47", 6
 
 
 class Provider(BaseHTTPRequestHandler):
@@ -29,7 +30,9 @@ class Provider(BaseHTTPRequestHandler):
             base64.urlsafe_b64encode(json.dumps(each).encode()).decode().rstrip("=") + "." for each in parts
         )
         body = json.dumps({"access_token": token, "expires_in": LIFE_SECONDS}).encode()
-        self.send_response(200 if (login, form["grant_type"]) == (f"rcpd:{SECRET}", ["client_credentials"]) else 401)
+        login = unquote_plus(login) if self.path == "/token" else login  # not every provider keeps to RFC 6749
+        asked = (login, form["grant_type"], form.get("audience"))
+        self.send_response(200 if asked == (f"rcpd:{SECRET}", ["client_credentials"], [AUDIENCE]) else 401)
         self.send_header("Content-Type", "application/json")
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
@@ -51,7 +54,7 @@ def options(secured, certificates, monkeypatch):
             f"--broker=SASL_SSL://{secured.addresses['oauth']}",
             *("--sasl-mechanism=oauthbearer", "--sasl-username=rcpd", f"--sasl-password={SECRET}"),
             *(f"--sasl-token-url=https://127.0.0.1:{server.server_port}/token", "--sasl-scope=kafka"),
-            "--sasl-extension=logicalCluster=lkc-1",
+            *("--sasl-extension=logicalCluster=lkc-1", f"--sasl-audience={AUDIENCE}"),
         ]
         server.shutdown()
 
@@ -66,6 +69,15 @@ def test_a_worker_goes_on_reading_and_writing_after_its_first_tokens_have_run_ou
         pipeline.wait_until_drained()
         assert len(pipeline.change_points()) == 1
         assert "Xw47" not in worker.log()
+
+
+def test_a_provider_that_does_not_decode_the_secret_still_serves(secured, options, rcpd, tmp_path):
+    with Pipeline(secured.address, tmp_path, partitions=1) as pipeline:
+        pipeline.send([("a", START_MS, 1)])
+        options = [each.replace("/token", "/verbatim") for each in options]
+        (views := tmp_path / "views.csv").write_text("video_id,timestamp,views\na,2026-01-01,1\n")
+        status, _, err = rcpd("produce", str(views), f"--topic={pipeline.input}", *options)
+        assert (status or 0, len(pipeline.read(pipeline.input))) == (0, 2), err
 
 
 @pytest.mark.parametrize(

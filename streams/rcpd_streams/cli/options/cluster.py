@@ -49,6 +49,7 @@ _OPTIONS = [
         "--sasl-token-url", callback=_check_token_url, metavar="URL", help="With OAUTHBEARER, where tokens come from."
     ),
     click.option("--sasl-scope", help="The scope to ask for there."),
+    click.option("--sasl-audience", help="The audience to ask for there, as Auth0 needs."),
     click.option("--sasl-extension", multiple=True, metavar="NAME=VALUE", help="Goes with the token. Repeatable."),
 ]
 _ADDRESS = re.compile(r"(?:(\w+)://)?(\[[0-9a-fA-F:.]+\]|[\w.-]+)(?::([0-9]{1,5}))?/?")
@@ -68,7 +69,9 @@ def cluster_options(function: Callable[..., Any]) -> Callable[..., Any]:
         files = Tls(*(rest.pop(f"tls_{name}") for name in ("ca", "cert", "key", "key_password")))
         encryption = _tls(tls or "SSL" in protocols, files)
         login = _login(*(rest.pop(f"sasl_{name}") for name in ("mechanism", "username", "password", "password_file")))
-        login = _with_tokens(login, *(rest.pop(f"sasl_{name}") for name in ("token_url", "scope", "extension")))
+        login = _with_tokens(
+            login, *(rest.pop(f"sasl_{name}") for name in ("token_url", "scope", "audience", "extension"))
+        )
         if "SASL" in protocols and not login:
             raise click.UsageError("--broker names a SASL port: give --sasl-mechanism, a user name and a password")
         return function(cluster=Cluster(addresses, Security(encryption, login), rest.pop("replicas", None)), **rest)
@@ -86,10 +89,13 @@ def _addresses(text: str) -> tuple[str, str]:
     return ",".join(f"{host}:{port or 9092}" for _, host, port in found), " ".join(protocols)
 
 
-def _with_tokens(login: Login | None, url: str | None, scope: str | None, extensions: tuple[str, ...]) -> Login | None:
+def _with_tokens(
+    login: Login | None, url: str | None, scope: str | None, audience: str | None, extensions: tuple[str, ...]
+) -> Login | None:
     if login is None or login.mechanism != OAUTH:
-        if url or scope or extensions:
-            raise click.UsageError(f"--sasl-token-url, --sasl-scope and --sasl-extension need --sasl-mechanism {OAUTH}")
+        if url or scope or audience or extensions:
+            options = "--sasl-token-url, --sasl-scope, --sasl-audience and --sasl-extension"
+            raise click.UsageError(f"{options} need --sasl-mechanism {OAUTH}")
         return login
     if url is None or "@" in url:
         raise click.UsageError(f"{OAUTH} needs a --sasl-token-url, with no login in it")
@@ -97,7 +103,7 @@ def _with_tokens(login: Login | None, url: str | None, scope: str | None, extens
     if not all(pairs):
         raise click.UsageError("--sasl-extension must be NAME=VALUE, with letters for a name and no comma or space")
     named = tuple((pair[1], pair[2]) for pair in pairs if pair)
-    return replace(login, token_source=TokenSource(url, login.username, login.password, scope, named))
+    return replace(login, token_source=TokenSource(url, login.username, login.password, scope, named, audience))
 
 
 def _tls(asked_for: bool, tls: Tls) -> Tls | None:

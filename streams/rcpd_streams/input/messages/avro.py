@@ -1,7 +1,8 @@
 """Reads Avro records by a registry's schema."""
 
 import io
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from datetime import date
 from datetime import time as time_of_day
 from decimal import Decimal
@@ -11,8 +12,19 @@ from uuid import UUID
 import fastavro
 import orjson
 from fastavro import _read_py
+from fastavro.read import LOGICAL_READERS
 
 from rcpd_streams.input.messages.registry import Entry, Registry
+
+_LONGEST_DECIMAL = 128  # bytes; the time to convert one grows with their square
+
+
+def _bounded(read: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda data, *schemas: read(data, *schemas) if len(data) <= _LONGEST_DECIMAL else math.nan
+
+
+for _name in ("bytes-decimal", "fixed-decimal"):
+    LOGICAL_READERS[_name] = _bounded(LOGICAL_READERS[_name])
 
 
 class AvroReader:

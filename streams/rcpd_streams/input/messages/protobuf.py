@@ -15,11 +15,14 @@ from rcpd_streams.input.messages.registry import Entry, Registry
 _MAIN = "rcpd-message.proto"
 _SAFE_NAME = re.compile(r"(\w[\w.-]*/)*\w[\w.-]*")
 _COMPILE_SECONDS = 60
+# Confluent's registry long wrote a map as its entry's message with this option, which protoc refuses in a source.
+_MAP_ENTRY, _MAP_MARK = re.compile(r"\boption\s+map_entry\s*=\s*true\s*;"), 2**29 - 1
 
 
 def protobuf_reader(entry: Entry, registry: Registry) -> Parser:
     pool: Any = descriptor_pool.DescriptorPool()
     for file in _compiled(_sources(_MAIN, entry, registry, {})).file:
+        _restore_maps(file.message_type)
         pool.Add(file)
     outermost = list(pool.FindFileByName(_MAIN).message_types_by_name.values())
 
@@ -39,11 +42,22 @@ def protobuf_reader(entry: Entry, registry: Registry) -> Parser:
 def _sources(name: str, entry: Entry, registry: Registry, found: dict[str, str]) -> dict[str, str]:
     if not _SAFE_NAME.fullmatch(name):
         raise ValueError(f"it imports a file named {name!r}")
-    found[name] = entry["schema"]
+    found[name] = _MAP_ENTRY.sub(f"reserved {_MAP_MARK};", entry["schema"])
     for other in entry.get("references") or ():
         if other["name"] not in found:
             _sources(other["name"], registry.by_reference(other), registry, found)
     return found
+
+
+def _restore_maps(messages: Any) -> None:
+    for message in messages:
+        _restore_maps(message.nested_type)
+        if [each.start for each in message.reserved_range] == [_MAP_MARK]:
+            message.options.map_entry = True
+            del message.reserved_range[:], message.oneof_decl[:]
+            for field in message.field:
+                field.ClearField("proto3_optional")
+                field.ClearField("oneof_index")
 
 
 def _compiled(sources: dict[str, str]) -> Any:

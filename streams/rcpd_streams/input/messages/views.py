@@ -63,7 +63,9 @@ class ViewDecoder:
 
     def decode(self, records: Records) -> Decoded:
         draft, rejections = Draft.blank(len(records), self._dialect), []
-        for index in self._to_read_alone(records, draft):
+        if records.flaw:
+            rejections = [Rejection(index, *records.flaw) for index in range(len(records))]
+        for index in () if records.flaw else self._to_read_alone(records, draft):
             try:
                 draft.put(index, self._decode_one(records[index]))
             except RejectedError as error:
@@ -76,7 +78,7 @@ class ViewDecoder:
     def fields_of(self, record: Record) -> Fields | None:
         """For a look at a message that was decoded. None if it has none."""
         with suppress(RejectedError):
-            return fields if isinstance(fields := self._fields(record.value or b""), dict) else None
+            return fields if isinstance(fields := self._fields(self._value(record)), dict) else None
         return None
 
     def _to_read_alone(self, records: Records, draft: Draft) -> Iterator[int]:
@@ -108,7 +110,7 @@ class ViewDecoder:
                 rejections.append(Rejection(len(pieces), *error.args))
             except _BatchError as batch:
                 for value in batch.values:
-                    take(record._replace(value=value), may_be_batch=False)
+                    take(record._replace(value=value, schema_id=None), may_be_batch=False)
                 return
             pieces.append(record)
 
@@ -139,10 +141,13 @@ class ViewDecoder:
             raise RejectedError("too-costly", str(error)) from None
         except RecursionError:
             raise RejectedError("too-costly", "the value is nested too deeply") from None
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            self._log_once("a message led to an error that is rcpd's own fault, and became a dead letter")
+            raise RejectedError("malformed", f"reading the value failed: {error!r:.200}") from None
 
     def _read(self, record: Record, may_be_batch: bool) -> View | Passed | None:
         dialect, choice = self._dialect, self.choice
-        if not (value := record.value):
+        if not (value := self._value(record)):
             if is_in_envelope(choice.id_field or ""):  # the tombstone that follows a deleted row
                 return None
             raise RejectedError("malformed", "the value is empty; a view needs at least {}")
@@ -159,6 +164,9 @@ class ViewDecoder:
         view = read_view(fields, record.key, record.timestamp, dialect, choice)
         choice.views_seen += isinstance(view, View)
         return view
+
+    def _value(self, record: Record) -> bytes:
+        return record.framed() if self._parse and record.schema_id else record.value or b""
 
     def _open(self, value: bytes, key_bytes: int) -> Fields | None:
         """Raises _BatchError."""

@@ -26,6 +26,7 @@ class Feed:
     def __init__(self) -> None:
         self.committed: dict[TP, int] = {}  # for the group's offsets, which only lag monitors read
         self.notes: dict[TP, str] = {}  # go with those offsets
+        self.troubles: dict[TP, str] = {}  # why a partition can't be fetched
         self.wake_fetcher: Callable[[], object] = lambda: None
         self._requests: dict[TP, Request] = {}
         self._changed = threading.Condition()

@@ -1,5 +1,6 @@
 """One partition's part of a fetch response, kept as Kafka's own bytes until it is read."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,10 +9,12 @@ from typing import NamedTuple
 from aiokafka.errors import CorruptRecordException
 from faust.types import TP
 
-from rcpd_streams.input.messages.record import Records
-from rcpd_streams.worker.faust_patches.batches import Batch, batches_in, records_in
+from rcpd_streams.input.messages.record import MAX_BATCH_BYTES, Records
+from rcpd_streams.worker.faust_patches.batches import Batch, Flawed, Part, batches_in, parts_of, records_in, unreadable
+from rcpd_streams.worker.faust_patches.compression import UnreadableError
 
 _SLICE_BYTES = 2**21  # a slice is gone through several times, so it should stay in the processor's cache
+_LONGEST_RECORD = 2 * MAX_BATCH_BYTES
 
 
 class Slice(NamedTuple):
@@ -35,23 +38,56 @@ class Fetch:
         """Where the next fetch starts."""
         return self._batches[-1].next_offset if self._batches else self.offset
 
-    def slices(self, size: int) -> Iterator[Slice]:
-        """The committed records, up to about `size` at a time."""
-        taken: list[Batch] = []
-        offset, count = self.offset, 0
+    def slices(self, size: int, forgiving: bool = False) -> Iterator[Slice]:
+        """The committed records, up to about `size` at a time.
+
+        What can't be read raises CorruptRecordException, or if `forgiving` comes as records that have a flaw.
+        """
+        longest_record = _LONGEST_RECORD if forgiving else math.inf
+        for each in self._slices(size, longest_record):
+            if each.records.flaw and not forgiving:
+                raise CorruptRecordException(f"in {self.tp}, {each.records.flaw[1]}")
+            if each.next_offset > self.offset:
+                yield each
+
+    def _slices(self, size: int, longest_record: float) -> Iterator[Slice]:
+        taken: list[Part] = []
+        offset, count, length = self.offset, 0, 0
         for batch, is_committed_data in zip(self._batches, self._committed(), strict=True):
             if not batch.is_intact(self.data):
                 raise CorruptRecordException(f"a batch near offset {batch.base_offset} of {self.tp} fails its checksum")
             has_holes = batch.base_offset > offset
             if is_committed_data:
-                taken.append(batch)
-                count += batch.size
-                has_holes |= batch.size <= batch.last_offset_delta and self._lacks_records(batch)
+                has_holes |= batch.size <= batch.last_offset_delta and self._lacks_records(batch, longest_record)
+            for part in parts_of(self.data, batch, longest_record) if is_committed_data else ():
+                if taken and (isinstance(part, Flawed) or count >= size or length >= _SLICE_BYTES):
+                    is_within = taken[-1].batch is batch
+                    yield from self._read(taken, taken[-1].next_offset, has_holes and is_within)
+                    taken, count, length, has_holes = [], 0, 0, has_holes and not is_within
+                if isinstance(part, Flawed):
+                    yield Slice(*part, False)
+                elif part.next_offset > self.offset:
+                    taken.append(part)
+                    count, length = count + part.size, length + part.length
             offset = batch.next_offset
-            is_full = count >= size or (taken and batch.stop - taken[0].start >= _SLICE_BYTES)
-            if has_holes or is_full or batch is self._batches[-1]:
-                yield Slice(self._records(taken), offset, has_holes)
-                taken, count = [], 0
+            if has_holes or count >= size or length >= _SLICE_BYTES or batch is self._batches[-1]:
+                yield from self._read(taken, offset, has_holes)
+                taken, count, length = [], 0, 0
+
+    def _read(self, parts: list[Part], next_offset: int, has_holes: bool) -> Iterator[Slice]:
+        try:
+            records = records_in(self.data, parts)
+        except UnreadableError as error:
+            for part in parts[:-1]:
+                yield from self._read([part], part.next_offset, False)
+            if len(parts) > 1:
+                yield from self._read(parts[-1:], next_offset, has_holes)
+            else:
+                flawed = unreadable(self.data, parts[0].batch, parts[0].batch.base_offset, str(error))
+                yield Slice(flawed.records, next_offset, has_holes)
+            return
+        starts_earlier = parts and parts[0].batch.base_offset < self.offset
+        yield Slice(records.take(records.offsets >= self.offset) if starts_earlier else records, next_offset, has_holes)
 
     @cached_property
     def _batches(self) -> list[Batch]:
@@ -66,11 +102,8 @@ class Fetch:
                 aborting.discard(batch.producer_id)
             yield not (batch.is_control or (batch.is_transactional and batch.producer_id in aborting))
 
-    def _records(self, batches: list[Batch]) -> Records:
-        records = records_in(self.data, batches)
-        starts_earlier = batches and batches[0].base_offset < self.offset
-        return records.take(records.offsets >= self.offset) if starts_earlier else records
-
-    def _lacks_records(self, batch: Batch) -> bool:
+    def _lacks_records(self, batch: Batch, longest_record: float) -> bool:
         """Those from before the wanted offset don't count."""
-        return len(self._records([batch])) < batch.next_offset - max(batch.base_offset, self.offset)
+        parts = (part for part in parts_of(self.data, batch, longest_record) if isinstance(part, Part))
+        found = sum(len(each.records) for part in parts for each in self._read([part], 0, False))
+        return found < batch.next_offset - max(batch.base_offset, self.offset)

@@ -27,6 +27,7 @@ _WAIT_MS = 100
 _BACKLOG_WAIT_MS = 5
 _BACKLOG_SECONDS = 0.5
 _RETRY_SECONDS = 0.25
+_QUIET_SECONDS, _REPORT_SECONDS = 10, 60
 
 
 class Fetcher:
@@ -36,6 +37,7 @@ class Fetcher:
         self._in_flight: dict[int, asyncio.Task[list[Fetch]]] = {}
         self._backlog_until = 0.0
         self._unreachable: set[int] = set()
+        self._report_at: dict[TP, float] = {}  # for each partition that has an error
         self._news = asyncio.Event()
         feed.wake_fetcher = partial(asyncio.get_running_loop().call_soon_threadsafe, self._news.set)
 
@@ -92,11 +94,28 @@ class Fetcher:
                     offset = requests[tp].offset
                     fetches.append(Fetch(tp, offset, asked_ms, end, stable, data or b"", aborted or [], out_of_range))
                     requests[tp].mark_fetched()
+                    self._note_answer(tp)
+                else:
+                    self._note_error(tp, error, error_code)
         if any(len(fetch.data) > _PARTITION_BYTES // 2 for fetch in fetches):
             self._backlog_until = time.monotonic() + _BACKLOG_SECONDS
         if len(fetches) < len(requests):  # leaders are moving
             await self._back_off()
         return fetches
+
+    def _note_error(self, tp: TP, error: type[errors.BrokerResponseError], code: int) -> None:
+        now = time.monotonic()
+        # A leader that moves is no news, unless that goes on.
+        if now >= self._report_at.setdefault(tp, now + _QUIET_SECONDS * error.invalid_metadata):
+            self._report_at[tp] = now + _REPORT_SECONDS
+            trouble = f"partition {tp.partition} of {tp.topic} can't be fetched: the broker answers {error.__name__}"
+            self._feed.troubles[tp] = f"{trouble} (code {code}); trying again"
+            log.warning("%s", self._feed.troubles[tp])
+
+    def _note_answer(self, tp: TP) -> None:
+        self._report_at.pop(tp, None)
+        if self._feed.troubles.pop(tp, None):
+            log.info("partition %d of %s can be fetched again", tp.partition, tp.topic)
 
     async def _back_off(self) -> None:
         self._client.force_metadata_update()

@@ -7,6 +7,7 @@ import socket
 import threading
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from uuid import UUID
 from zoneinfo import ZoneInfo
 
 import fastavro
@@ -34,11 +35,12 @@ LOG = Dialect(
 LINES = Dialect(columns=("timestamp", "video_id", "views", "referer"))
 PLAYS = Dialect(id_field="video.id", time_field="at", count_field="plays")
 VIDEO = {"type": "record", "name": "Video", "fields": [{"name": "id", "type": "string"}]}
+GUID = UUID(int=0xABC)
 MILLISECONDS = {"type": "long", "logicalType": "timestamp-millis"}
 
 
-def play_schema(video):
-    types = {"video": video, "at": MILLISECONDS, "plays": ["null", "int"]}
+def play_schema(video, plays="int"):
+    types = {"video": video, "at": MILLISECONDS, "plays": ["null", plays]}
     return {"type": "record", "name": "Play", "fields": [{"name": name, "type": kind} for name, kind in types.items()]}
 
 
@@ -59,7 +61,18 @@ ENTRIES = {
     },
     "/subjects/video/versions/1": {"schema": 'syntax = "proto3"; message Video { string id = 1; }'},
     "/schemas/ids/5": {"schema": "{}", "schemaType": "JSON"},
+    "/schemas/ids/6": {"schema": json.dumps(play_schema(VIDEO, {"type": "bytes", "logicalType": "decimal"}))},
+    "/schemas/ids/7": {
+        "schema": """syntax = "proto3"; message Play { repeated VideoEntry video = 1; int64 at = 2; int64 plays = 3;
+            message VideoEntry { option map_entry = true; string key = 1; string value = 2; } }""",
+        "schemaType": "PROTOBUF",
+    },
+    "/schemas/ids/8": {
+        "schema": json.dumps(play_schema(VIDEO, {"type": "bytes", "logicalType": "decimal", "precision": 9}))
+    },
+    f"/schemas/guids/{GUID}": {"schema": json.dumps(play_schema(VIDEO))},
 }
+BROKEN = {"/schemas/ids/403": 403, "/schemas/ids/500": 500}
 
 
 class Registry(BaseHTTPRequestHandler):
@@ -69,6 +82,8 @@ class Registry(BaseHTTPRequestHandler):
         status, entry = (200, ENTRIES[self.path]) if self.path in ENTRIES else (404, {"error_code": 40403})
         if self.headers["Authorization"] != "Basic cmNwZDpzM2NyQHQ=":
             status, entry = 401, {}
+        elif self.path in BROKEN:
+            status, entry = BROKEN[self.path], {}
         elif self.server.failures:
             status, entry, self.server.failures = 503, {}, self.server.failures - 1
         self.send_response(status)
@@ -147,6 +162,31 @@ def test_protobuf_and_json_schema(registry):
     assert found == [("a", 60_000, [3])] * 2 + ["malformed"] * 2
 
 
+def test_a_protobuf_map_as_older_registries_wrote_it(registry):
+    value = bytes.fromhex("0000000007 00 0a07 0a026964 120161 103c 1803")
+    assert decode([value], PLAYS, FramedParser(registry.url, lambda: True)) == [("a", 60_000, [3])]
+
+
+def test_a_schema_that_a_header_names(registry):
+    records = [Record(avro(1)[5:], schema_id=name) for name in (b"\1" + GUID.bytes, b"\0\0\0\0\1", b"\1" * 17)]
+    decoder = ViewDecoder(PLAYS, FramedParser(registry.url, lambda: True))
+    view = ("a", 60_000, [3])
+    assert outcomes([*records, Record(avro(1))] * 50, decoder) == [view, view, "unknown-schema", view] * 50
+
+
+def test_a_decimal_of_any_length(registry):
+    huge = avro(8, plays=200_000) + b"\7" * 200_000
+    found = decode([avro(8, plays=1) + b"\7", huge], PLAYS, FramedParser(registry.url, lambda: True))
+    assert found == [("a", 60_000, [7]), "malformed"]
+
+
+def test_a_registry_that_fails_for_all_schemas_makes_no_dead_letter(registry, monkeypatch):
+    monkeypatch.setattr("rcpd_streams.input.messages.registry._RETRY_SECONDS", 0)
+    for failures in (10, 11, 25):
+        registry.failures = failures
+        assert decode([avro(1)], PLAYS, FramedParser(registry.url, lambda: True)) == [("a", 60_000, [3])]
+
+
 def test_values_and_schemas_that_could_stop_a_worker(registry, monkeypatch):
     def record(*fields):
         return {
@@ -194,19 +234,33 @@ def test_a_registry_that_fails_is_waited_for_and_its_password_never_shown(regist
 
 
 @pytest.mark.kafka
-def test_a_worker_reads_avro(pipeline, registry):
+def test_a_worker_reads_avro_and_gets_past_schemas_that_it_cannot_use(pipeline, registry):
     producer = pipeline.producer()
     for minute in range(30):
         producer.produce(pipeline.input, avro(2, "a", START_MS + minute * MINUTE_MS, 50 if minute < 20 else 400), "a")
-    producer.produce(pipeline.input, avro(9), "a")
+    in_header = {"__value_schema_id": b"\1" + GUID.bytes}
+    producer.produce(pipeline.input, avro(1, "b", START_MS + 29 * MINUTE_MS)[5:], "a", headers=in_header)
+    for _ in range(100):  # so that the rest is read in bulk
+        producer.produce(pipeline.input, avro(1, "b", START_MS + 29 * MINUTE_MS, 0), "a")
+    no_precision = avro(6, plays=1) + b"\7"
+    bad = {
+        avro(9): "unknown-schema",
+        avro(403): "unknown-schema",
+        avro(500): "unknown-schema",
+        no_precision: "malformed",
+    }
+    for value in bad:
+        producer.produce(pipeline.input, value, "a")
     assert producer.flush(60) == 0
     fields = ["--id-field=video.id", "--time-field=at", "--count-field=plays"]
     worker = pipeline.start_worker("--schema-registry", registry.url, *fields, "--verbose")
     pipeline.wait_until_drained()
     assert [(change["video_id"], change["mean_after"]) for change in pipeline.change_points()] == [("a", 400)]
-    assert [(value, headers["reason"]) for _, value, headers in pipeline.dead_letters()] == [
-        (avro(9), "unknown-schema")
-    ]
+    producer.produce(pipeline.input, no_precision, "a")  # now that its schema is known
+    assert producer.flush(60) == 0
+    pipeline.wait_until_drained()
+    letters = [(value, headers["reason"]) for _, value, headers in pipeline.dead_letters()]
+    assert letters == [*bad.items(), (no_precision, "malformed")]
     assert "s3cr" not in worker.log() + str(wait_until(lambda: worker.get("/local/status")[1], "its status"))
 
 

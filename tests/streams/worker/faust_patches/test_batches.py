@@ -1,40 +1,24 @@
 """Record batches, as aiokafka builds them, read by columns."""
 
-import struct
+import tracemalloc
 
-import google_crc32c
 import pytest
 from aiokafka.errors import CorruptRecordException
-from aiokafka.record.default_records import DefaultRecordBatchBuilder
 from aiokafka.record.legacy_records import LegacyRecordBatchBuilder
 from faust.types import TP
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.fuzz.batches import ODD_PACKINGS, batch, repacked, sealed
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.worker.faust_patches.fetch import Fetch
 
 CONTROL, BROKERS_TIME = 0x20, 0x08
 
 
-def batch(base, records, codec=0, producer=None, flags=0):
-    """Of (offset from the base, timestamp, key, value)."""
-    builder = DefaultRecordBatchBuilder(2, codec, producer is not None, producer or -1, 0, 0, 2**30)
-    for record in records:
-        builder.append(*record, [("trace", b"\0\xff")])
-    data = builder.build()
-    data[22] |= flags
-    struct.pack_into(">q", data, 0, base)
-    return sealed(data)
-
-
-def sealed(data):
-    return bytes(data[:17]) + google_crc32c.value(bytes(data[21:])).to_bytes(4) + bytes(data[21:])
-
-
 def read(data, offset=0, aborted=(), size=100):
     slices = list(Fetch(TP("views", 0), offset, 0, 0, 0, data, list(aborted)).slices(size))
-    return [tuple(record) for each in slices for record in each.records], [each[1:] for each in slices]
+    return [record[:4] for each in slices for record in each.records], [each[1:] for each in slices]
 
 
 def one(offset, value=b"v", **options):
@@ -90,3 +74,39 @@ def test_an_old_message_format_is_named():
     builder.append(0, 7, b"key", b"value")
     with pytest.raises(UserError, match="message format 1"):
         read(bytes(builder.build()))
+
+
+def forgiving(data, offset=0):
+    return Fetch(TP("views", 0), offset, 0, 0, 0, data, []).slices(100, forgiving=True)
+
+
+@pytest.mark.parametrize("name", ODD_PACKINGS)
+def test_packings_that_kafka_accepts_are_read(name):
+    records = [(offset, 7, b"k", b"value" * 99) for offset in range(3)]
+    assert read(repacked(batch(0, records), *ODD_PACKINGS[name]))[0] == records
+
+
+@pytest.mark.parametrize("codec", [1, 3, 4])
+def test_a_batch_is_unpacked_in_pieces_and_can_be_resumed_within(codec):
+    data = batch(0, [(offset, 7, None, b" " * 900_000) for offset in range(60)], codec)
+    tracemalloc.start()
+    slices = [(each.records.offsets.tolist(), each.next_offset) for each in forgiving(data)]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 25_000_000
+    assert [offset for offsets, _ in slices for offset in offsets] == list(range(60))
+    assert all(offsets[-1] + 1 == next_offset for offsets, next_offset in slices)
+    assert [offset for each in forgiving(data, 31) for offset in each.records.offsets] == list(range(31, 60))
+
+
+def test_a_huge_record_and_an_unreadable_batch_are_flawed_and_harm_no_neighbour():
+    data = batch(0, [(0, 7, b"k", b"a"), (1, 7, b"k", b"b" * 40_000_000), (2, 7, b"k", b"c")], 4)
+    data += repacked(one(3), 1, lambda _: b"no gzip") + repacked(one(4), 0, lambda body: body[:-1]) + one(5)
+    found = [
+        (record.offset, each.records.flaw[0] if each.records.flaw else record.value, len(record.value) < 2**25)
+        for each in forgiving(data)
+        for record in each.records
+    ]
+    assert found == [
+        (offset, each, True) for offset, each in enumerate([b"a", "too-large", b"c", "malformed", "malformed", b"v"])
+    ]

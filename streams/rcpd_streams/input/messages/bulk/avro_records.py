@@ -171,6 +171,8 @@ class _Program:
 
     def _add_plain(self, schema: dict[str, Any]) -> None:
         kind, meaning = schema["type"], schema.get("logicalType", "")
+        if meaning == "decimal" and not schema.get("precision"):  # which fastavro can't read
+            raise _UnfitError
         if kind in ("int", "long"):
             self._step(_NUMBER, *_RANGES.get(meaning, (-(2**63), 2**63 - 1)))
         elif kind == "enum":

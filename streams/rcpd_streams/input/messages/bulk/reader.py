@@ -38,6 +38,7 @@ class BulkReader:
     def __init__(self, dialect: Dialect, choice: Choice, parser: "FramedParser | None", unseen: set[str]) -> None:
         """It takes the fields that it finds out of `unseen`."""
         self._dialect, self._choice, self._unseen = dialect, choice, unseen
+        self._is_framed = parser is not None
         self._id = dialect.id_field or choice.id_field or VIDEO_ID
         self._time = dialect.time_field or choice.time_field or TIMESTAMP
         self._views = dialect.count_field or choice.count_field or VIEWS
@@ -46,8 +47,9 @@ class BulkReader:
         self._split = in_turn(self._splitters_for(parser))
 
     def read(self, records: Records, start: int, draft: Draft) -> None:
-        unread = start + np.flatnonzero(records.values.lengths[start:] <= MAX_MESSAGE_BYTES)
-        for rows, columns in self._split(records.values.take(unread)):
+        values = records.framed() if self._is_framed else records.values
+        unread = start + np.flatnonzero(values.lengths[start:] <= MAX_MESSAGE_BYTES)
+        for rows, columns in self._split(values.take(unread)):
             named = dict(zip(self._names, columns, strict=True))
             self._unseen -= {name for name in self._unseen if named[name].has_values()}
             self._fill(draft, records, unread[rows], named)

@@ -21,10 +21,12 @@ class SchemaSplitter:
         self._splitters: dict[int, Splitter | None] = {}
 
     def __call__(self, values: Spans) -> Iterator[Split]:
-        framed = np.flatnonzero(values.lengths >= PREFIX_BYTES)
-        starts, stops = values.starts[framed], values.stops[framed]
-        prefixes, codes = Spans(values.data, starts, starts + PREFIX_BYTES).distinct()
-        bodies = Spans(values.data, starts + PREFIX_BYTES, stops)
+        filled = np.flatnonzero(values.lengths)
+        lengths = np.where(values.data[values.starts[filled]], PREFIX_BYTES[1], PREFIX_BYTES[0])
+        framed = filled[fits := lengths <= values.lengths[filled]]
+        starts, middles = values.starts[framed], values.starts[framed] + lengths[fits]
+        prefixes, codes = Spans(values.data, starts, middles).distinct()
+        bodies = Spans(values.data, middles, values.stops[framed])
         for code in range(len(prefixes)):
             if split := self._splitter(int.from_bytes(prefixes[code] or b"")):
                 own = np.flatnonzero(codes == code)

@@ -1,0 +1,1 @@
+"""Seeded random input for every reader of rcpd's own."""

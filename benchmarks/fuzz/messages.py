@@ -1,0 +1,179 @@
+"""Messages in every format, whole and damaged, with options that read them."""
+
+import io
+import json
+from functools import cache
+from urllib.parse import quote
+from uuid import UUID
+from zoneinfo import ZoneInfo
+
+import fastavro
+
+from rcpd_streams.input.dialect import Condition, Dialect
+from rcpd_streams.input.messages.choice import Choice
+from rcpd_streams.input.messages.framed import FramedParser
+
+PATTERNS = [r"/v/([^/]*)/|^(x)?$", r"^/v/([^/]+)/1", r"(?i)/V/(\w+)", r"/v/é?(.)/", r"7", r"(?x) /v /(\S+) / # 1"]
+STATUS = (Condition.parse("status=200,true"),)
+URLS = ["/v/a/1", "/v/b/1?s=1&t=2", "/v/é/1", "/v/%C3%A9/1", "/v/%ff/1", "/v/%20/1", "/v//", "/logo", "/v/😀/1"]
+URLS += ["", "-", " ", "7", "/v/a,b/1", '/v/"/1', f"/v/{'b' * 1025}/1"]
+TIMES = ["60", "61.5", "1767225600.0009999", "1767225600123456789", "9223372036854775808", "2026-01-01 00:00"]
+TIMES += ["2026-01-01T00:00:00Z", "2024-02-29T23:59:59.9999-04:30", "2026-01-01 09:00:00", "1.1.2026", "soon", "-", ""]
+STATUSES, COUNTS = (
+    ["200", "200", "404", "-", "200.0"],
+    ["1", "7", "0", "2.5", "-", "x", "999999999999999", "1000000000000001"],
+)
+ODD = [None, True, 1, 0, 200, 200.0, 2.5, -1, 1e-7, 2**63, [], {}, [1, {"url": "/v/deep/1", "x": [[], None]}]]
+JUNK = [
+    *(bytes([each]) for each in b'"\n\r\t, \xff\xc3#\0\x02{}[]:.e-0\\'),
+    b"\\x41",
+    b"\\ud800",
+    b"\xef\xbb\xbf",
+    b"e999",
+]
+
+
+def damaged(value, rng):
+    """Half of them, by a byte or two that is added, replaced or removed."""
+    while rng.random() < 0.5:
+        at = rng.choice([0, len(value), *rng.choices(range(len(value) + 1), k=8)])
+        value = value[:at] + rng.choice([b"", *JUNK]) + value[at + rng.randrange(2) :]
+    return value
+
+
+def as_json(rng):
+    def value(texts):
+        text = rng.choice(texts)
+        return rng.choice(ODD) if rng.random() < 0.1 else int(text) if text.isdigit() and rng.random() < 0.5 else text
+
+    request = {"url": value(URLS), "x": rng.choice(ODD)} if rng.random() < 0.9 else rng.choice(ODD)
+    fields = {"at": value(TIMES), "timestamp": value(TIMES), "status": value(STATUSES), "views": value(COUNTS)}
+    fields |= {"request": request, "video_id": value(URLS), "more": rng.choice(ODD)}
+    fields = {name: each for name, each in fields.items() if rng.random() < 0.9}
+    fields |= {"request.url": value(URLS)} if rng.random() < 0.1 else {}
+    spacing = rng.choice([(",", ":"), (" , ", ":\t")])
+    text = json.dumps(fields, ensure_ascii=rng.random() < 0.5, separators=spacing)
+    text = text.replace('"more"', rng.choice(['"more"'] * 9 + ['"at"', '"request"', '"st\\u0061tus"']))
+    return text.replace("/", rng.choice(["/", "/", "\\/"])).encode()
+
+
+def lines(*forms):
+    return lambda rng: rng.choice(forms).format(*map(rng.choice, (URLS, TIMES, STATUSES, COUNTS))).encode()
+
+
+def record_of(name, **types):
+    return {"type": "record", "name": name, "fields": [{"name": own, "type": kind} for own, kind in types.items()]}
+
+
+SCHEMAS = [
+    record_of(
+        "Line",
+        tags={"type": "map", "values": {"type": "array", "items": ["null", "double", "string"]}},
+        request=["null", record_of("Request", trace={"type": "string", "logicalType": "uuid"}, url=["null", "string"])],
+        at={"type": "long", "logicalType": "timestamp-millis"},
+        status="int",
+        cache={"type": "enum", "name": "Cache", "symbols": ["HIT", "MISS"]},
+        views=["null", "long", "float"],
+    ),
+    record_of("Other", status="string", at="string", request=record_of("Plain", url="string", body="bytes")),
+]
+
+
+PROTO = 'syntax = "proto3"; message L { message R { string url = 1; } R request = 1; string at = 2; int32 status = 3; }'
+
+
+def as_avro(rng):
+    if rng.random() < 0.1:
+        return b"\0\0\0\0\3\0\x0a\x08\x0a\x06/v/a/1\x12\x0260\x18\xc8\x01"
+    if (number := rng.randrange(3)) == 2:
+        return b"\0\0\0\0\2" + as_json(rng)
+    request = {"trace": str(UUID(int=rng.getrandbits(128))), "url": rng.choice(URLS), "body": b"\xff"}
+    line = {"request": request, "status": rng.choice(STATUSES), "at": rng.choice(TIMES)}
+    if number == 0:
+        line = {"request": rng.choice([request] * 8 + [None, request | {"url": None}]), "at": 1_767_225_600_123}
+        line |= {"tags": rng.choice([{}, {"é": [None, 1.5, "x"], "b": []}]), "status": rng.choice([200, 200, 404])}
+        line |= {"cache": "MISS", "views": rng.choice([None, 3, 2.5, -1])}
+    fastavro.schemaless_writer(body := io.BytesIO(), SCHEMAS[number], line)
+    return b"\0" + number.to_bytes(4) + body.getvalue()
+
+
+@cache
+def parser():
+    parse = FramedParser("http://127.0.0.1:1", lambda: False)
+    entries = [*({"schema": json.dumps(each)} for each in SCHEMAS), {"schemaType": "JSON"}]
+    entries.append({"schemaType": "PROTOBUF", "schema": PROTO})
+    parse._registry.by_number = lambda number: entries[number] if number < len(entries) else {}
+    for number in range(len(entries)):
+        parse._learn(number)
+    return parse
+
+
+COLUMNS, CHOSEN = ("url", "at", "status", "views"), Choice("request.url", "at")
+ACCESS_LOG = lines(
+    '::1 - - [02/Mar/2026:13:00:00 +0100] "GET {0} HTTP/1.1" {2} 5 "-" "{1}"',
+    'cdn:443 ::1 - bob [31/feb/2026:13:00:00 -0000] "{0}" {2} -',
+    '::1 - - [02/Mar/2026:13:00:01 -0700] "HEAD {0} HTTP/2" {2} {3} "{0}" "é" 0.003\n',
+)
+HAPROXY = lines(
+    'lb[1]: ::1:33 [02/Mar/2026:12:00:00.000] in app/a 0/0/1/2/3 {2} {3} - - ---- 1/1/1/1/0 0/0 "GET {0} HTTP/2"'
+)
+
+
+def wrapped(rng):
+    line = damaged(rng.choice([ACCESS_LOG] * 5 + [HAPROXY, as_json])(rng), rng).decode(errors="replace")
+    fields = {rng.choice(["log"] * 5 + ["message", "body"]): line, "time": rng.choice(TIMES)}
+    for name in ("status", "log.url", "message", "agent", "url"):
+        fields |= {name: rng.choice([*ODD, "200", "/v/outer/1"])} if rng.random() < 0.05 else {}
+    text = json.dumps(fields, ensure_ascii=rng.random() < 0.5)
+    return text.replace("&", "\\u0026").encode()
+
+
+def with_cmcd(rng):
+    keys = f'cid="{rng.choice(URLS)}",ot={rng.choice("mv")},bs,k{rng.randrange(9)}=1'
+    return json.dumps({"url": f"/v/a/1?CMCD={quote(keys)}", "at": rng.choice(TIMES)}).encode()
+
+
+def as_batch(rng):
+    records = b",".join(as_json(rng) for _ in range(rng.randrange(4)))
+    forms = [b"[%b]", b'{"at":60,"rows":[%b]}', b'{"data":{"zones":[{"name":"a","groups":[%b]}]},"meta":[{"a":1}]}']
+    forms.append(b'{"resourceLogs":[{"resource":{"attributes":[]},"scopeLogs":[{"logRecords":[%b]}]}]}')
+    return rng.choice([*(form % records for form in forms), ACCESS_LOG(rng) + b"\n" + ACCESS_LOG(rng)])
+
+
+CASES = {  # a message, the options, and what was chosen on the first messages
+    "JSON, named": (as_json, Dialect("request.url", "at", conditions=STATUS, metrics=("status",)), CHOSEN),
+    "JSON, chosen": (as_json, Dialect(time_zone=ZoneInfo("Asia/Tokyo")), CHOSEN),
+    "JSON, plain": (as_json, Dialect(), Choice(count_field="views")),
+    "JSON, verbatim totals": (as_json, Dialect(running_totals=True), Choice(verbatim_ids=True)),
+    "commas": (
+        lines("{},{},{},{}", '"{}",{},"{}",{},'),
+        Dialect("url", "at", columns=COLUMNS, conditions=STATUS),
+        CHOSEN,
+    ),
+    "tabs": (lines("{}\t{}\t{}\t{}\r\n"), Dialect("url", "at", columns=COLUMNS), CHOSEN),
+    "spaces": (lines('{} "{}" "{}""" {}'), Dialect("url", "at", columns=COLUMNS, separator=" "), CHOSEN),
+    "access log": (ACCESS_LOG, Dialect("url", "time", conditions=STATUS), CHOSEN),
+    "access log, by agent": (
+        ACCESS_LOG,
+        Dialect(
+            "referer",
+            "time",
+            "bytes",
+            conditions=tuple(map(Condition.parse, ["agent!~0", "client=::1", "method=HEAD"])),
+        ),
+        CHOSEN,
+    ),
+    "JSON, sites": (as_json, Dialect(site_field="video_id", bytes_field="views", view_conditions=STATUS), CHOSEN),
+    "JSON, stamps": (as_json, Dialect(site_field="status", view_conditions=STATUS), Choice()),
+    "registry, sites": (as_avro, Dialect(site_field="cache", bytes_field="views", view_conditions=STATUS), CHOSEN),
+    "wrapped": (wrapped, Dialect(conditions=STATUS, bytes_field="bytes"), Choice("log.url", "log.time")),
+    "wrapped, named": (wrapped, Dialect("url", "time", view_conditions=STATUS, site_field="agent"), Choice()),
+    "registry": (as_avro, Dialect("request.url", "at", conditions=STATUS), CHOSEN),
+}
+
+
+READ_ALONE = {
+    "HAProxy": (HAPROXY, Dialect("url", "time", conditions=STATUS), CHOSEN),
+    "CMCD": (with_cmcd, Dialect(conditions=(Condition.parse("url.cmcd.ot=m"),)), Choice("url.cmcd.cid", "at")),
+    "batches": (as_batch, Dialect(), Choice("request.url", "at", has_batches=True)),
+}
