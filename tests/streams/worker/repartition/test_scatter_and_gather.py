@@ -2,6 +2,7 @@
 
 import random
 
+import numpy as np
 import pytest
 
 from benchmarks.harness.traffic import FAR_FUTURE_MS, MINUTE_MS, START_MS, as_views, shifting_rows
@@ -15,6 +16,7 @@ from rcpd_streams.worker.repartition.gather import Gather
 from rcpd_streams.worker.repartition.parcels import pack, unpack
 from rcpd_streams.worker.repartition.scatter import Scatter
 from rcpd_streams.worker.routes import Routes
+from tests.support.requests import requests
 
 SETTINGS = Settings(MINUTE_MS, Adaptive())
 FIRST = START_MS // MINUTE_MS
@@ -68,6 +70,40 @@ def test_any_lag_between_sources_gives_the_results_of_ordered_input(seed, totals
     assert sorted(found, key=repr) == sorted(ordered.changes, key=repr) != []
     for video in {video for video, *_ in rows}:
         assert list(filter(None, (report_on(tracker, video) for tracker in trackers))) == [report_on(ordered, video)]
+
+
+def exchanged(settings, views, seed):
+    """The demand of one home, when three sources' parcels come in any sizes and order, and it often starts anew."""
+    chance, topic, news = random.Random(seed), [], []
+    unread = [list(range(source, len(views.times_ms), 3)) for source in range(3)]
+    scatters = [Scatter(settings, source, Routes(3, 1, keyed=False), IDLE_AFTER_MS) for source in range(3)]
+    gather, tracker = Gather(settings, range(3)), new_tracker(settings)
+    while any(unread) or gather.next_offset < len(topic):
+        source, size = chance.choices(range(3), [3, 2, 1])[0], chance.choice([5, 40, 400])
+        if rows := unread[source][:size]:
+            del unread[source][:size]
+            scatters[source].add(views.take(np.array(rows)), FAR_FUTURE_MS)
+            topic += [pack(parcel) for partition, parcel in scatters[source].take_parcels() if partition == 0]
+        if any(unread) and chance.random() < 0.1:
+            gather = Gather(settings, range(3), gather.save())
+        for value in topic[gather.next_offset :][: chance.randint(1, 30)]:
+            gather.receive(gather.next_offset, unpack(value, 1))
+            gather.next_offset += 1
+        for lot in gather.release():
+            count_lot(tracker, *lot)
+        news += tracker.demand.take_news()
+    return sorted(news, key=lambda each: (each.video_id, each.site))
+
+
+def test_early_rises_with_sites_and_bytes_do_not_hang_on_the_order_of_the_parcels():
+    settings = Settings(MINUTE_MS, Adaptive(), grace_ms=7000, demand_floor=3, by_site=True, with_bytes=True)
+    views = requests([(0, np.ones((3, 2))), (235, [[12, 1], [1, 1], [1, 1]]), (298, [[12, 1], [9, 9], [1, 1]])], 420)
+    views = views.take(np.argsort(views.times_ms + np.random.default_rng(0).uniform(0, 3000, len(views.times_ms))))
+    first, *others = (exchanged(settings, views, seed) for seed in range(4))
+    assert others == [first] * 3
+    raised = next(each for each in first if (each.video_id, each.site) == ("v0", "s0") and each.views > 300)
+    assert 235_000 < raised.at_ms - START_MS < 248_000
+    assert raised.bytes == 1e6 * raised.views
 
 
 def test_a_silent_source_holds_the_others_back_only_for_a_while():
