@@ -164,6 +164,7 @@ CASES = {  # a message, the options, and what was chosen on the first messages
         CHOSEN,
     ),
     "JSON, sites": (as_json, Dialect(site_field="video_id", bytes_field="views", view_conditions=STATUS), CHOSEN),
+    "JSON, patterns": (as_json, Dialect(conditions=tuple(map(Condition.parse, ["video_id~/1", "at!~-0.$"]))), CHOSEN),
     "JSON, stamps": (as_json, Dialect(site_field="status", view_conditions=STATUS), Choice()),
     "registry, sites": (as_avro, Dialect(site_field="cache", bytes_field="views", view_conditions=STATUS), CHOSEN),
     "wrapped": (wrapped, Dialect(conditions=STATUS, bytes_field="bytes"), Choice("log.url", "log.time")),

@@ -8,63 +8,87 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import fastavro
+import orjson
 
 PATTERN = r"^/v/([^/]+)/master\.m3u8"
+ANY_FILE, MANIFEST = r"^/v/([^/]+)/", r"\.m3u8"  # with sites and bytes, a video's segments count too
 CLIENT, REFERER = "192.0.2.7", "https://example.com/watch/a-page-of-some-length"
 AGENT = "Mozilla/5.0 (Linux; Android 14; TV) Player/4.2 Safari/537"
 SCHEMA_TEXT = (Path(__file__).parent / "peers" / "line.avsc").read_text()
-_SCHEMA = fastavro.parse_schema(json.loads(SCHEMA_TEXT))
+SITE_SCHEMA_TEXT = (Path(__file__).parent / "peers" / "site_line.avsc").read_text()
+_SCHEMA, _SITE_SCHEMA = (fastavro.parse_schema(json.loads(text)) for text in (SCHEMA_TEXT, SITE_SCHEMA_TEXT))
+SITES = [f"pop-{number}" for number in range(30)]
+LINE_FORMAT = (
+    '$remote_addr - $remote_user [$time_local] "$request" $status $body_bytes_sent "$http_referer" "$http_user_agent"'
+    " $site"
+)
 
 
-def log_lines(rng, times_ms, videos, spell):
+def log_lines(rng, times_ms, videos, spell, with_sites):
     """A third are views, and each query string is another."""
     draws, isos = rng.integers(0, 2**62, len(videos)).tolist(), times_ms.astype("M8[ms]").astype(str).tolist()
     for time_ms, iso, video, draw in zip(times_ms.tolist(), isos, videos, draws, strict=True):
         url = f"/v/{video}/{'part-17.ts' if draw % 3 else 'master.m3u8'}?session={draw:016x}"
-        yield spell(time_ms, iso, url, 200 if draw % 50 else 404)
+        more = {"site": SITES[(draw >> 20) % len(SITES)], "bytes": (draw >> 30) % 2_000_000} if with_sites else {}
+        yield spell(time_ms, iso, url, 200 if draw % 50 else 404, more)
 
 
-def as_json(time_ms, iso, url, status):
-    return f'{{"time":"{iso}Z","client":"{CLIENT}","request":{{"url":"{url}"}},"status":{status},"agent":"{AGENT}"}}'
+def as_json(time_ms, iso, url, status, more):
+    line = f'{{"time":"{iso}Z","client":"{CLIENT}","request":{{"url":"{url}"}},"status":{status},"agent":"{AGENT}"'
+    return line + (',"site":"{site}","bytes":{bytes}}}'.format_map(more) if more else "}")
 
 
-def as_combined(time_ms, iso, url, status):
+def as_combined(time_ms, iso, url, status, more):
     month = "JanFebMarAprMayJunJulAugSepOctNovDec"[3 * int(iso[5:7]) - 3 :][:3]
     time = f"{iso[8:10]}/{month}/{iso[:4]}:{iso[11:19]} +0000"
-    return f'{CLIENT} - - [{time}] "GET {url} HTTP/2.0" {status} 51200 "{REFERER[:25]}" "{AGENT}"'
+    answer, site = f"{status} {more.get('bytes', 51200)}", f" {more['site']}" if more else ""
+    return f'{CLIENT} - - [{time}] "GET {url} HTTP/2.0" {answer} "{REFERER[:25]}" "{AGENT}"{site}'
 
 
-def as_delimited(time_ms, iso, url, status):
-    return f"{iso}Z\t{CLIENT}\t{url}\t{status}\t{REFERER}\t{AGENT}"
+def as_wrapped(time_ms, iso, *rest):
+    """As Docker's driver and Fluent Bit send it."""
+    return orjson.dumps({"log": as_combined(time_ms, iso, *rest) + "\n", "stream": "stdout", "time": f"{iso}Z"})
 
 
-def as_avro(time_ms, iso, url, status):
+def as_delimited(time_ms, iso, url, status, more):
+    return f"{iso}Z\t{CLIENT}\t{url}\t{status}\t{REFERER}\t{AGENT}" + "".join(f"\t{each}" for each in more.values())
+
+
+def as_avro(time_ms, iso, url, status, more):
     line = {"time": time_ms, "client": CLIENT, "request": {"url": url}, "status": status}
     value = io.BytesIO()
-    value.write(b"\0\0\0\0\1")
-    fastavro.schemaless_writer(value, _SCHEMA, line | {"referer": REFERER, "agent": AGENT})
+    value.write(b"\0\0\0\0\2" if more else b"\0\0\0\0\1")
+    fastavro.schemaless_writer(
+        value, _SITE_SCHEMA if more else _SCHEMA, line | {"referer": REFERER, "agent": AGENT} | more
+    )
     return value.getvalue()
 
 
-FORMATS = {"JSON": as_json, "combined": as_combined, "delimited": as_delimited, "Avro": as_avro}
+FORMATS = {"JSON": as_json, "combined": as_combined, "wrapped": as_wrapped, "delimited": as_delimited, "Avro": as_avro}
 
 
 @contextmanager
-def options_for(name):
+def options_for(name, with_sites):
+    options = ["--where=status=200", f"--id-pattern={ANY_FILE if with_sites else PATTERN}"]
+    if with_sites:
+        url = "request.url" if name in ("JSON", "Avro") else "url"
+        options += [f"--view-where={url}~{MANIFEST}", "--site-field=site", "--bytes-field=bytes"]
+        options += [f"--line-format={LINE_FORMAT}"] * (name in ("combined", "wrapped"))
     if name != "Avro":
-        yield ["--columns=time,client,url,status,referer,agent"] * (name == "delimited")
+        columns = "--columns=time,client,url,status,referer,agent" + ",site,bytes" * with_sites
+        yield options + [columns] * (name == "delimited")
         return
-    with ThreadingHTTPServer(("127.0.0.1", 0), _OneSchema) as registry:
+    with ThreadingHTTPServer(("127.0.0.1", 0), _Schemas) as registry:
         threading.Thread(target=registry.serve_forever, daemon=True).start()
-        yield [f"--schema-registry=http://127.0.0.1:{registry.server_port}"]
+        yield [*options, f"--schema-registry=http://127.0.0.1:{registry.server_port}"]
         registry.shutdown()
 
 
-class _OneSchema(BaseHTTPRequestHandler):
+class _Schemas(BaseHTTPRequestHandler):
     def do_GET(self):
         self.send_response(200)
         self.end_headers()
-        self.wfile.write(json.dumps({"schema": SCHEMA_TEXT}).encode())
+        self.wfile.write(json.dumps({"schema": SITE_SCHEMA_TEXT if self.path.endswith("/2") else SCHEMA_TEXT}).encode())
 
     def log_message(self, *_):
         pass

@@ -22,6 +22,9 @@ while True:
         elif kind == "Avro":
             line = fastavro.schemaless_reader(io.BytesIO(message.value()[5:]), schema)
             url, is_served = line["request"]["url"], line["status"] == 200
+        elif kind == "wrapped":
+            url, status = request(orjson.loads(message.value())["log"]).groups()
+            is_served = status == "200"
         else:
             text = message.value().decode()
             url, status = request(text).groups() if kind == "combined" else text.split("\t")[2:4]

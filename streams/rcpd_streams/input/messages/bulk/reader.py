@@ -25,7 +25,7 @@ from rcpd_streams.input.messages.fields import read_count, read_site, read_size,
 from rcpd_streams.input.messages.formats import RejectedError
 from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, Records
 from rcpd_streams.input.messages.spans import Spans
-from rcpd_streams.input.patterns import TooCostlyError
+from rcpd_streams.input.patterns import TooCostlyError, finder
 from rcpd_streams.input.times import END_OF_TIME_MS, UNUSABLE
 
 if TYPE_CHECKING:  # only a worker with a registry pays for importing it
@@ -144,7 +144,14 @@ class BulkReader:
 def _passing(conditions: tuple[Condition, ...], columns: dict[str, Column], rows: Numbers, codes: Numbers) -> Numbers:
     """It marks the rows that are too costly to test as doubtful."""
     for condition in conditions:
-        holds = columns[condition.field].take(rows).each(partial(_unless_costly, condition.holds_for), np.int8)
+        column, test = columns[condition.field].take(rows), partial(_unless_costly, condition.holds_for)
+        if isinstance(condition.wanted, tuple) or not finder(condition.wanted).words:
+            holds = column.each(test, np.int8)
+        else:
+            is_plain, plain, is_odd = sift([condition.wanted], column.texts())
+            holds = np.full(len(rows), condition.negated, np.int8)
+            holds[is_plain] = Column(plain, Verbatim()).each(test, np.int8)
+            holds[is_odd] = column.take(is_odd).each(test, np.int8)
         codes[rows[holds == DOUBTFUL]] = DOUBTFUL
         rows = rows[holds > 0]
     return rows
