@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from contextlib import suppress
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timezone, tzinfo
 
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.dialect import EPOCH, SPREADSHEET
@@ -56,6 +56,23 @@ def look_like_times(texts: list[str], time_format: str | None = None) -> bool:
     """Whether most of those that are not empty do."""
     texts = [text for text in texts if text][:_SAMPLE]
     return 2 * sum(_looks_like_time(text, time_format) for text in texts) > len(texts)
+
+
+def look_local(texts: list[str], time_format: str | None) -> bool:
+    """Whether most are times of day that name no zone."""
+    pattern = None if time_format in (EPOCH, SPREADSHEET) else time_format
+
+    def read(text: str, zone: tzinfo) -> int:
+        return parse_or_unusable(text, pattern, zone) if pattern else parse_dates([text], zone)[0]
+
+    def is_local(text: str) -> bool:
+        try:
+            return read(text, UTC) != read(text, timezone.max)
+        except UserError:  # day first or month first
+            return ":" in text
+
+    texts = [text for text in texts if text][:_SAMPLE]
+    return 2 * sum(map(is_local, texts)) > len(texts)
 
 
 def go_with_dates(dates: list[str], clocks: list[str]) -> bool:

@@ -19,24 +19,29 @@ SURE_IDS: Usual = (
 # An event has an `id` of its own too, so these count only at the top of a record, and never against a message's key.
 USUAL_IDS: Usual = (*SURE_IDS, ["page", "id"])
 USUAL_URLS: Usual = (
-    ["ClientRequestURI", "cs-uri-stem", "url", "uri", "request_uri", "request_url", "url.original"],
-    ["ClientRequestPath", "path"],
+    ["ClientRequestURI", "cs-uri-stem", "url", "url.original"],
+    ["request_uri", "request_url"],
+    ["uri"],
+    ["ClientRequestPath", "reqPath", "path"],
     ["request"],
 )
 USUAL_TIMES: Usual = (
     [TIMESTAMP],
-    ["EdgeStartTimestamp", "datetime", "event_time", "event_timestamp", "time_iso8601", "time_local", "ts", "dt"],
+    ["EdgeStartTimestamp", "datetime", "event_time", "event_timestamp", "reqTimeSec", "time_iso8601", "ts", "dt"],
+    ["time_local"],
     ["@timestamp"],
     ["time", "date", "day"],
     ["hour", "minute", "week", "month", "created_at", "viewed_at"],
 )
 USUAL_CLOCKS: Usual = (["time"], ["hour"])
+USUAL_ZONES: Usual = (["time_zone", "tz", "tz_name"], ["utc_offset", "tz_offset", "gmt_offset"])
 USUAL_COUNTS: Usual = ([VIEWS], ["view_count", "page_views", "count_views", "statistics.viewCount"], ["plays", "count"])
 
 _TOP_ONLY = {"id", "page", "content", "request"}
 # What a change-data-capture envelope says of itself, and what a request says of other pages.
 _ASIDE = re.compile(r"(^|\.)(schema|before|source|referr?er)\.")
 _TOTALS = re.compile(r"(grand ?|sub-?)?totals?:?|sum:?", re.IGNORECASE)
+_RESULT_WORDS = re.compile(r"_?(value|val|cnt|num|[cny]|qty|amount|f0|col\d)_?( #\w)?|(total|sum|count)(\W.*|_.*)?")
 _COUNT_WORDS = re.compile(
     r"views|viewers|plays|hits|requests|visits|streams|starts|count$|aufrufe|vues|visualiz|vistas|weergaven|visningar"
     r"|wyświetlenia|zhlédnutí|görüntüleme|просмотр|перегляд|視聴回数|再生回数|观看次数|觀看次數|조회수|المشاهدات|penayangan"
@@ -60,7 +65,8 @@ def best_named(
         found = [groups[ending] for ending in endings if ending in groups]
         if found and not _ASIDE.search(name) and fits(place):
             ranks[place] = (beside is not None and parent_of(name) != parent_of(beside), min(found), len(parts))
-    return [place for place, rank in ranks.items() if rank == min(ranks.values())]
+    best = min(ranks.values(), default=None)
+    return [place for place, rank in ranks.items() if rank == best]
 
 
 def best_count(names: Sequence[str], beside: str) -> list[int]:
@@ -78,6 +84,11 @@ def parent_of(name: str) -> str:
 
 def sounds_like_count(name: str) -> bool:
     return bool(_COUNT_WORDS.search(_plain(name)))
+
+
+def may_be_count(name: str) -> bool:
+    """Whether it is what a query calls its result, whatever that counts."""
+    return bool(_RESULT_WORDS.fullmatch(name.rpartition(".")[2].casefold()))
 
 
 def sounds_like_id(name: str) -> bool:

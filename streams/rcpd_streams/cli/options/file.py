@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from rcpd.tracking.settings import Settings
 from rcpd_streams.cli.options.common import DEFAULT_INTERVAL_MS, DURATION, spell_duration, with_options
@@ -68,6 +69,7 @@ class Source:
         from rcpd_streams.input.files.gathering import read_all
         from rcpd_streams.input.files.left_out import LeftOutLines
         from rcpd_streams.input.files.reader import Wishes
+        from rcpd_streams.input.files.repeated_hour import shared_out
 
         wishes, said = Wishes(latest_ms, self.shown_bad_rows, sum_over_ms, is_interval_given), set()
         left_out = LeftOutLines(self.dialect, latest_ms, sum_over_ms)
@@ -87,7 +89,13 @@ class Source:
             note(f"{self.name}: warning: the counts hardly ever fall; if they are totals so far, add --running-totals")
         if len(readings) > 1 and all(have_counts) and not (table.rows_summed_away or table.has_rounded_times):
             self._warn_of_overlap(table, parts)
-        return replace(table, left_out=left_out.table())
+        table = replace(table, left_out=left_out.table())
+        zones, notes = {zone for _, reading in readings for zone in reading.zones}, list[str]()
+        if len(zones) == 1 and not self.dialect.running_totals:
+            table = shared_out(table, zones.pop(), notes)
+        for line in notes:
+            note(f"{self.name}: {line}")
+        return table
 
     def in_intervals(self, table: ViewTable, given_ms: int | None) -> tuple[ViewTable, int]:
         """The table and its interval. Where that is not given, months and polls are moved into their intervals."""
@@ -167,6 +175,8 @@ def file_options(required: bool = True) -> Callable[[Callable[..., Any]], Callab
         def with_source(
             *, files: tuple[str, ...], dialect: Dialect, strict: bool, show_bad_rows: int, **rest: Any
         ) -> Any:
+            zone_source = click.get_current_context().get_parameter_source("time_zone")
+            rest["is_zone_given"] = zone_source is not ParameterSource.DEFAULT
             spelling = Spelling(**{field.name: rest.pop(field.name) for field in fields(Spelling)})
             if not files and dialect != Dialect():
                 raise click.UsageError("--metric and the other options for reading views need a FILE")

@@ -14,8 +14,9 @@ from rcpd_streams.input.dates import LEAST_LIKELY_MS
 from rcpd_streams.input.dialect import EMPTY_IN_LOGS, Dialect, clean_id
 from rcpd_streams.input.files.bad_rows import BadRows
 from rcpd_streams.input.files.cells.counts import parse_counts
-from rcpd_streams.input.files.cells.times import parse_times
+from rcpd_streams.input.files.cells.zones import parse_zoned, zone_named
 from rcpd_streams.input.files.columns import distinct
+from rcpd_streams.input.files.repeated_hour import RowOrder
 from rcpd_streams.input.files.rows import Column, Rows
 from rcpd_streams.input.files.shape import choose_count
 from rcpd_streams.input.files.spelling import Spelling
@@ -35,11 +36,12 @@ class Check:
         self._rows, self._dialect, self._spelling, self._bad, self._notes = rows, dialect, spelling, bad, notes
         self._good = np.ones(len(rows.lines), np.bool_)
 
-    def run(self, latest_ms: int) -> tuple[ViewTable, str | None]:
+    def run(self, latest_ms: int, order: RowOrder | None = None) -> tuple[ViewTable, str | None]:
         """The table, which may be empty, and the name of the column that its views are from."""
         rows = self._rows
+        zones = rows.zone.cells if rows.zone else None
         with ThreadPoolExecutor(1) as pool:
-            parsing_times = pool.submit(parse_times, rows.time.cells, self._dialect, self._notes)
+            parsing_times = pool.submit(parse_zoned, rows.time.cells, zones, self._dialect, self._notes)
             video_ids, videos = _video_ids(*distinct(rows.video.cells))
         unfit = np.array([not 0 < len(video_id.encode()) <= MAX_ID_BYTES for video_id in video_ids])
         self._skip_totals(times_ms := parsing_times.result())
@@ -47,6 +49,8 @@ class Check:
         self._check_times(times_ms, latest_ms)
         sites = CodedIds(*distinct(rows.site.cells)) if rows.site else None
         table = ViewTable(video_ids, videos, times_ms, np.ones((len(videos), 1 + len(rows.metrics))), sites)
+        if order:
+            order.correct(table, rows)
         views = rows.views or self._views_by_shape(table)
         for place, column in enumerate(rows.metrics, 1):
             table.counts[:, place] = parse_counts(column.cells, self._spelling.decimal_mark, 0)
@@ -75,6 +79,10 @@ class Check:
         if is_part and not self._dialect.time_format and 0 <= times_ms.max() < LEAST_LIKELY_MS:
             advice = "name a whole date with --time-field, or a date and an hour as --time-field DATE+HOUR"
             raise UserError(f"{column.name} has small numbers such as {column.cells[0].as_py()!r}, not times: {advice}")
+        if zone := self._rows.zone:
+            names, codes = distinct(zone.cells)
+            unknown = np.array([zone_named(name) is None for name in names])[codes]
+            self._reject(unknown, zone, "is not a zone that rcpd knows (--time-zone overrides it)")
         self._reject(times_ms == UNUSABLE, column, "is not a time from 1970 on (--time-format names other spellings)")
         self._reject(times_ms > latest_ms, column, "is in the future")
 
@@ -93,6 +101,8 @@ class Check:
         if is_view := self._rows.is_view:
             unknown &= is_view.cells.to_numpy()
         self._reject(unknown, column, _NO_COUNT)
+        if any(text[:1].isdigit() for text in column.cells.filter(unknown & was_good).unique().to_pylist()):
+            self._notes.append(f"warning: some numbers in {column.name} can't be read, and may be the highest counts")
         if not self._dialect.running_totals:
             self._good = was_good
         return np.where(unknown, NO_READING, counts)

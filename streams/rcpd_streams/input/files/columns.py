@@ -13,6 +13,7 @@ from rcpd_streams.input.files.bad_rows import BadRows
 from rcpd_streams.input.times import UNUSABLE
 
 HEAD_LINES = 50  # searched for the header
+START_UP_LINES = 1000  # searched for a log's first request
 NULL = "null"
 _Numbers = TypeVar("_Numbers", NDArray[np.int64], NDArray[np.float64])
 

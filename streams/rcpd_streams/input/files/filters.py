@@ -1,7 +1,8 @@
 """The options that leave rows out, and the account of them over a whole file."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -10,49 +11,57 @@ from numpy.typing import NDArray
 
 from rcpd_streams.common.terminal import plural
 from rcpd_streams.input.dialect import Condition, Dialect
-from rcpd_streams.input.files.columns import NoRowsError, distinct, mapped
+from rcpd_streams.input.files.bad_rows import BadRows
+from rcpd_streams.input.files.columns import NoRowsError, distinct
 from rcpd_streams.input.names import CMCD_ID
+from rcpd_streams.input.patterns import TooCostlyError
 
 _WHERE, _VIEW_WHERE, _CMCD, _PATTERN = "--where", "--view-where", "the lack of a CMCD cid", "--id-pattern"
 _LIKES = 3
 
+_Lines = NDArray[np.int64]
+_Result = TypeVar("_Result")
+
 
 class Filters:
-    def __init__(self, dialect: Dialect) -> None:
-        self._dialect = dialect
+    """A text on which a pattern would take too long makes a bad row."""
+
+    def __init__(self, dialect: Dialect, bad: BadRows) -> None:
+        self._dialect, self._bad = dialect, bad
         self._seen: Counter[str] = Counter()
         self._kept: Counter[str] = Counter()
         # For each condition and the pattern, what it was given, until something passes it.
         self._unmet: dict[Condition | str, tuple[str, list[str]] | None] = {}
         self._has_site, self._site_likes = False, ""
 
-    def where(self, size: int, tested: list[pa.ChunkedArray]) -> NDArray[np.bool_]:
+    def where(self, lines: _Lines, tested: list[pa.ChunkedArray]) -> NDArray[np.bool_]:
         """`tested` has a column for each condition."""
-        return self._test(_WHERE, self._dialect.conditions, size, tested)
+        return self._test(_WHERE, self._dialect.conditions, lines, tested)
 
-    def view_where(self, size: int, tested: list[pa.ChunkedArray]) -> NDArray[np.bool_]:
-        return self._test(_VIEW_WHERE, self._dialect.view_conditions, size, tested)
+    def view_where(self, lines: _Lines, tested: list[pa.ChunkedArray]) -> NDArray[np.bool_]:
+        return self._test(_VIEW_WHERE, self._dialect.view_conditions, lines, tested)
 
-    def video_ids(self, name: str, cells: pa.ChunkedArray) -> tuple[pa.ChunkedArray, NDArray[np.bool_]]:
+    def video_ids(self, lines: _Lines, name: str, cells: pa.ChunkedArray) -> tuple[pa.ChunkedArray, NDArray[np.bool_]]:
         """And which rows have one."""
         kept = np.ones(len(cells), np.bool_)
         if name.endswith(CMCD_ID):
             kept = self._count(_CMCD, pc.not_equal(cells, "").to_numpy())
         if self._dialect.id_pattern is None:
             return cells, kept
-        video_ids = mapped(cells, lambda text: text and self._dialect.id_in(text))
+        _, found, codes = self._each(lambda text: text and self._dialect.id_in(text), lines, name, cells)
+        video_ids = pa.chunked_array([found], pa.string()).take(codes)
         matched = self._count(_PATTERN, video_ids.is_valid().to_numpy()[kept])
         likes = cells.take(np.flatnonzero(kept)[:_LIKES]).to_pylist()
         self._watch(_PATTERN, bool(matched.any()), f"--id-pattern matches no row: {name}", likes)
         kept[kept.copy()] = matched
         return video_ids, kept
 
-    def sites(self, name: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:
-        texts, places = distinct(cells)
-        sites = list(map(self._dialect.site_in, texts))
+    def sites(self, lines: _Lines, name: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:
+        """Null for a bad row."""
+        texts, sites, codes = self._each(self._dialect.site_in, lines, name, cells)
         self._has_site |= any(sites)
         self._site_likes = self._site_likes or f"{name} has the likes of {texts[:_LIKES]!r:.200}"
-        return pa.chunked_array([sites], pa.string()).take(places)
+        return pa.chunked_array([sites], pa.string()).take(codes)
 
     def report(self, notes: list[str]) -> None:
         """Raises NoRowsError if they have left out every row."""
@@ -71,14 +80,30 @@ class Filters:
             notes.append(f"warning: no row has a site, so check {options}: {self._site_likes}")
 
     def _test(
-        self, option: str, conditions: Sequence[Condition], size: int, tested: list[pa.ChunkedArray]
+        self, option: str, conditions: Sequence[Condition], lines: _Lines, tested: list[pa.ChunkedArray]
     ) -> NDArray[np.bool_]:
-        kept = np.ones(size, np.bool_)
+        kept = np.ones(len(lines), np.bool_)
         for cells, condition in zip(tested, conditions, strict=True):
-            texts, codes = distinct(cells)
-            kept &= (holds := np.array(list(map(condition.holds, texts)), np.bool_))[codes]
-            self._watch(condition, bool(holds.any()), f"{option} leaves out every row: {condition.field}", texts)
+            texts, holds, codes = self._each(condition.holds, lines, condition.field, cells)
+            kept &= np.array(holds, np.bool_)[codes]
+            self._watch(condition, any(holds), f"{option} leaves out every row: {condition.field}", texts)
         return self._count(option, kept)
+
+    def _each(
+        self, match: Callable[[str], _Result], lines: _Lines, name: str, cells: pa.ChunkedArray
+    ) -> tuple[list[str], list[_Result | None], NDArray[np.int32]]:
+        """The different texts, the result for each, and each cell's place among them."""
+        texts, codes = distinct(cells)
+        results, costly = list[_Result | None](), dict[int, str]()
+        for text in texts:
+            try:
+                results.append(match(text))
+            except TooCostlyError:
+                costly[len(results)] = text
+                results.append(None)
+        for row in np.flatnonzero(np.isin(codes, list(costly))).tolist() if costly else ():
+            self._bad.add(int(lines[row]), f"{name} would take too long to match", costly[int(codes[row])])
+        return texts, results, codes
 
     def _count(self, option: str, kept: NDArray[np.bool_]) -> NDArray[np.bool_]:
         self._seen[option] += len(kept)

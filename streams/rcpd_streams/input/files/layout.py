@@ -1,19 +1,27 @@
 """Finds a file's header, and what each of its columns is for."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
+from datetime import UTC
+from itertools import chain
 from typing import NamedTuple
 
 from rcpd_streams.common.errors import UserError
-from rcpd_streams.input.dates import go_with_dates, look_like_times, with_clock
+from rcpd_streams.input.access_logs import has_method
+from rcpd_streams.input.dates import go_with_dates, look_like_times, look_local, with_clock
 from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS, Dialect
-from rcpd_streams.input.files.columns import Header
-from rcpd_streams.input.files.spelling import LONG, TIME_COLUMNS, VIDEO_COLUMNS
+from rcpd_streams.input.files.cells.counts import split_off_unit
+from rcpd_streams.input.files.cells.zones import split_off_zone, zone_named
+from rcpd_streams.input.files.columns import Header, NoRowsError
+from rcpd_streams.input.files.spelling import LONG, TIME_COLUMNS, VIDEO_COLUMNS, Spelling
+from rcpd_streams.input.log_lines.words import REQUEST_FIELDS
 from rcpd_streams.input.names import (
     USUAL_CLOCKS,
     USUAL_IDS,
     USUAL_TIMES,
     USUAL_URLS,
+    USUAL_ZONES,
     best_count,
     best_named,
     labels_totals,
@@ -40,9 +48,20 @@ class Layout(NamedTuple):
     counts: list[int]  # in a long table at most one
     clock: int | None = None  # the time of day, where `time` has only the day
     maybe_counts: Sequence[int] = ()  # numbers under other names, which the table's shape must decide on
+    zone: int | None = None  # names the zone of each time
+    header_zone: str = ""  # as in `Time (UTC+1)`
+    unknown_zone: int | None = None  # would name it, but not in a way that rcpd knows
 
-    def explain(self) -> str | None:
+    def explain(self) -> list[str]:
         """What was chosen, unless that goes without saying."""
+        said, names = list(filter(None, [self._explain_columns()])), self.header.names
+        if zone := self.header_zone if self.zone is None else f"the zone that {names[self.zone]!r} names":
+            said.append(f"times are in {zone}; --time-zone names another")
+        if self.unknown_zone is not None:
+            said.append(f"warning: {names[self.unknown_zone]!r} has no known zone, so times are UTC: add --time-zone")
+        return said
+
+    def _explain_columns(self) -> str | None:
         names = self.header.names
         if self.kind == VIDEO_COLUMNS and len(self.counts) == 1:
             return f"no column names a video, so this is one series, called {names[self.counts[0]]!r}"
@@ -79,11 +98,13 @@ class _Role(NamedTuple):
 def place_of(header: Header, name: str) -> int:
     if len(places := _exact_or_alike(header, name)) != 1:
         problem = f"{len(places)} columns are" if places else "no column is"
-        raise UserError(f"{problem} named {name}: {header.listing()}")
+        advice = "; --line-format names the other fields of a log" if {*REQUEST_FIELDS} <= {*header.names} else ""
+        raise UserError(f"{problem} named {name}: {header.listing()}{advice}")
     return places[0]
 
 
-def find_layout(headers: Sequence[Header], dialect: Dialect, kind: str | None) -> Layout:
+def find_layout(headers: Sequence[Header], dialect: Dialect, spelling: Spelling) -> Layout:
+    kind = spelling.layout
     finder = _Finder(dialect, insist=kind is not None)
     attempts = {LONG: finder.long, TIME_COLUMNS: finder.time_columns, VIDEO_COLUMNS: finder.video_columns}
     can_be_wide = not (dialect.count_field or dialect.metrics or dialect.bytes_field)
@@ -94,8 +115,15 @@ def find_layout(headers: Sequence[Header], dialect: Dialect, kind: str | None) -
     wide = [finder.time_columns, finder.video_columns] * can_be_wide
     for tries in [[attempts[kind]]] if kind else [[finder.long], wide, [finder.long_by_shape]]:
         if layout := next(filter(None, (attempt(header) for header in headers for attempt in tries)), None):
-            return layout
-    raise UserError(finder.explain_failure(headers, kind))
+            return layout if spelling.is_zone_given or dialect.time_zone is not UTC else finder.with_zone(layout)
+    # Beside access logs, a server keeps other files.
+    is_other = dialect.id_pattern and not any(map(_has_requests, headers))
+    raise (NoRowsError if is_other else UserError)(finder.explain_failure(headers, kind))
+
+
+def _has_requests(header: Header) -> bool:
+    cells = chain(header.names, *([] if header.line else header.below))
+    return any(has_method(cell) or cell.startswith(("/", "http")) for cell in cells)
 
 
 class _Finder:
@@ -143,6 +171,26 @@ class _Finder:
         ]
         return Layout(LONG, header, video, time, counts, clock, numbers)
 
+    def with_zone(self, layout: Layout) -> Layout:
+        """Where the times name no zone, but the table does."""
+        header, time = layout.header, layout.time
+        if time is None:
+            return layout
+        times = header.sample(time)
+        times = times if layout.clock is None else list(map(with_clock, times, header.sample(layout.clock)))
+        if not look_local(times, self._dialect.time_format):
+            return layout
+        for place in (time, layout.clock or time):
+            if zone_named(label := split_off_zone(header.names[place])[1]) not in (None, UTC):
+                return layout._replace(header_zone=label)
+        places = best_named(header.names, USUAL_ZONES, header.names[time], lambda place: any(header.sample(place)))
+        if not places:
+            return layout
+        if not any(map(zone_named, header.sample(places[0]))):
+            return layout._replace(unknown_zone=places[0])
+        others = [each for each in layout.maybe_counts if each != places[0]]
+        return layout._replace(zone=places[0], maybe_counts=others)
+
     def _id(self, header: Header) -> str:
         return next((header.names[place] for place in self._video.places(header)), "")
 
@@ -152,14 +200,15 @@ class _Finder:
         def fits(place: int) -> bool:
             return look_like_times(header.sample(place), self._dialect.time_format)
 
-        names, beside = header.names, self._id(header)
+        names, beside = [split_off_zone(name)[0] for name in header.names], self._id(header)
         return best_named(names, USUAL_TIMES, beside, fits) or best_named(names, USUAL_TIMES, beside)
 
     def _clock(self, header: Header, time: int) -> int | None:
         if self._dialect.time_field:
             return next((place_of(header, name) for name in self._dialect.time_fields()[1:]), None)
         days = header.sample(time)
-        found = best_named(header.names, USUAL_CLOCKS, fits=lambda place: go_with_dates(days, header.sample(place)))
+        names = [split_off_zone(name)[0] for name in header.names]
+        found = best_named(names, USUAL_CLOCKS, fits=lambda place: go_with_dates(days, header.sample(place)))
         return found[0] if found else None
 
     def time_columns(self, header: Header) -> Layout | None:
@@ -173,7 +222,7 @@ class _Finder:
         time = (self._time.places(header) or [0])[0]
         clock = self._clock(header, time) if self._time.places(header) else None
         sites = places_of(header.names, self._dialect.site_field) if self._dialect.site_field else []
-        labels = (time, clock, *sites)
+        labels = (time, clock, *sites, *best_named(header.names, USUAL_ZONES))
         videos = [place for place, name in enumerate(header.confirmed_names()) if name and place not in labels]
         while videos and _holds_words(header, videos[-1]):  # remarks
             videos.pop()
@@ -187,7 +236,7 @@ class _Finder:
             dated = dated and not any(sounds_like_id(header.names[place]) for place in videos)
             dated = dated and not any(_holds_words(header, place) for place in videos)
             # Otherwise it is more likely a long table whose IDs are missing, or numbers.
-            if not dated or (len(set(times)) < len(times) and not sites) or has_count or self._video.given:
+            if not dated or (_repeat_at_once(times) and not sites) or has_count or self._video.given:
                 return None
         return Layout(VIDEO_COLUMNS, header, None, self._time.place(header) or 0, videos, clock)
 
@@ -206,6 +255,7 @@ class _Finder:
         names = " or ".join(role.given or (VIDEO_ID if role is self._video else TIMESTAMP) for role in missing)
         options = " and ".join(role.option for role in missing)
         others = "URLs need --id-pattern, a wide table may need --layout, and one with no header --columns"
+        others = "an access log may need --line-format" if has_method("".join(closest.names)) else others
         return f"no column is named {names}: {closest.listing()}. Name the right one with {options}; {others}"
 
     def _looks_like_time(self, name: str) -> bool:
@@ -221,7 +271,11 @@ class _Finder:
         if sum(map(bool, header.below[0])) > sum(map(bool, header.names)) + 1:
             return False
         cells = [row[place] for row in header.below for place in places if place < len(row)]
-        return sum(bool(_COUNT_OR_NOTHING.fullmatch(cell)) for cell in cells) >= 0.8 * len(cells)
+        return sum(_is_count_or_nothing(cell) for cell in cells) >= 0.8 * len(cells)
+
+
+def _is_count_or_nothing(cell: str) -> bool:
+    return bool(_COUNT_OR_NOTHING.fullmatch(split_off_unit(cell)[0]))
 
 
 def _holds_numbers(header: Header, place: int) -> bool:
@@ -231,7 +285,15 @@ def _holds_numbers(header: Header, place: int) -> bool:
 
 def _holds_words(header: Header, place: int) -> bool:
     cells = [row[place] for row in header.below if place < len(row) and row[place]]
-    return 2 * sum(not _COUNT_OR_NOTHING.fullmatch(cell) for cell in cells) > len(cells)
+    return 2 * sum(not _is_count_or_nothing(cell) for cell in cells) > len(cells)
+
+
+def _repeat_at_once(times: list[str]) -> bool:
+    """Not as when the clocks go back, which repeats one hour's times once."""
+    repeats = [time for time, count in Counter(times).items() if count > 1]
+    in_one_hour = len({time.partition(":")[0] for time in repeats}) == 1 and ":" in repeats[0]
+    is_once = len(times) - len(set(times)) == len(repeats)
+    return bool(repeats) and not (in_one_hour and is_once and len({time.partition(":")[0] for time in times}) > 2)
 
 
 def _exact_or_alike(header: Header, name: str) -> list[int]:

@@ -6,7 +6,7 @@ import pyarrow as pa
 from rcpd.tracking.views import CodedIds
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.dialect import Dialect
-from rcpd_streams.input.files.cells.times import parse_times
+from rcpd_streams.input.files.cells.zones import parse_zoned
 from rcpd_streams.input.files.columns import distinct
 from rcpd_streams.input.files.sums import Sums, summed
 from rcpd_streams.input.files.table import ViewTable, merged
@@ -18,9 +18,9 @@ class LeftOutLines:
     def __init__(self, dialect: Dialect, latest_ms: int, sum_over_ms: int | None) -> None:
         self._dialect, self._latest_ms, self._sums = dialect, latest_ms, Sums(sum_over_ms or 1)
 
-    def add(self, times: pa.ChunkedArray, sites: pa.ChunkedArray | None) -> None:
+    def add(self, times: pa.ChunkedArray, zones: pa.ChunkedArray | None, sites: pa.ChunkedArray | None) -> None:
         try:
-            times_ms = parse_times(times, self._dialect, [])
+            times_ms = parse_zoned(times, zones, self._dialect, [])
         except UserError:
             return
         if len(rows := np.flatnonzero((times_ms >= 0) & (times_ms <= self._latest_ms))):

@@ -4,11 +4,14 @@ import io
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple, cast
 
 from rcpd_streams.common.errors import UserError
+from rcpd_streams.common.terminal import note
+from rcpd_streams.input.files.copies import Opener, copies_among
 from rcpd_streams.input.files.spelling import STANDARD_INPUT
 
 ZIP = b"PK\x03\x04"
@@ -22,17 +25,29 @@ class Part(NamedTuple):
 
 
 def parts_of(paths: Sequence[str]) -> Iterator[Part]:
-    """Each file comes once, even if it is named twice."""
-    seen = set()
-    for path in paths:
-        if path == STANDARD_INPUT:
-            yield from _unpacked("standard input", cast(io.BufferedReader, sys.stdin.buffer))
-            continue
-        for file in _files_in(Path(path)) if Path(path).is_dir() else [Path(path)]:
-            if file.resolve() not in seen:
-                seen.add(file.resolve())
-                with file.open("rb") as stream:
-                    yield from _unpacked(str(file), stream)
+    """Each file comes once, even if it is named twice or there is a copy of it."""
+    if STANDARD_INPUT in paths:
+        yield from _unpacked("standard input", cast(io.BufferedReader, sys.stdin.buffer))
+    files: dict[Path, Path] = {}
+    for path in (Path(each) for each in paths if each != STANDARD_INPUT):
+        for file in _files_in(path) if path.is_dir() else [path]:
+            files.setdefault(file.resolve(), file)
+    # A pipe can be read only once.
+    copies = _noted_copies({str(file): partial(_open_file, file) for file in files.values() if file.is_file()})
+    for file in files.values():
+        if str(file) not in copies:
+            with _open_file(file) as stream:
+                yield from _unpacked(str(file), stream)
+
+
+def _open_file(file: Path) -> io.BufferedReader:
+    return file.open("rb")
+
+
+def _noted_copies(files: Mapping[str, Opener]) -> dict[str, str]:
+    for name, original in (copies := copies_among(files)).items():
+        note(f"{name}: warning: skipped, since all that it holds is in {original} too")
+    return copies
 
 
 def _files_in(folder: Path) -> list[Path]:
@@ -63,11 +78,17 @@ def _unpacked(name: str, stream: io.BufferedReader) -> Iterator[Part]:
         members = [each for each in archive.infolist() if not each.is_dir() and _is_data(PurePath(each.filename))]
         if not members:
             raise UserError(f"{name}: the zip file has no files")
-        for member in members:
-            with io.BufferedReader(cast(Any, archive.open(member))) as unpacked:
-                yield Part(f"{name}, {member.filename}", unpacked, is_packed=True)
+        openers = {f"{name}, {member.filename}": partial(_open_member, archive, member) for member in members}
+        copies = _noted_copies(openers)
+        for member_name in (each for each in openers if each not in copies):
+            with openers[member_name]() as unpacked:
+                yield Part(member_name, unpacked, is_packed=True)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError) as error:
         raise UserError(f"{name}: the zip or xlsx file is cut short, damaged or encrypted ({error})") from None
+
+
+def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> io.BufferedReader:
+    return io.BufferedReader(cast(Any, archive.open(member)))
 
 
 def rereadable(stream: io.BufferedReader) -> io.BufferedReader:

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
+from datetime import tzinfo
 from typing import NamedTuple
 
 from rcpd_streams.common.errors import UserError
@@ -13,12 +14,13 @@ from rcpd_streams.input.files.columns import NoRowsError
 from rcpd_streams.input.files.formats.opening import open_sheet
 from rcpd_streams.input.files.layout import find_layout
 from rcpd_streams.input.files.left_out import LeftOutLines
+from rcpd_streams.input.files.repeated_hour import RowOrder
 from rcpd_streams.input.files.rows import Rows, read_rows
-from rcpd_streams.input.files.shape import are_events
+from rcpd_streams.input.files.shape import are_events, is_on_grid
 from rcpd_streams.input.files.spelling import LONG, VIDEO_COLUMNS, Spelling
 from rcpd_streams.input.files.sums import PORTION_ROWS, Sums
 from rcpd_streams.input.files.table import ViewTable
-from rcpd_streams.input.names import sounds_like_count
+from rcpd_streams.input.names import may_be_count, sounds_like_count
 from rcpd_streams.input.times import END_OF_TIME_MS
 
 _DAY_OR_MONTH_FIRST = re.compile(r"\d\d?[-/]\d\d?[-/]\d{4}")
@@ -40,6 +42,7 @@ class Reading(NamedTuple):
     has_counts: bool
     is_one_series: bool  # no column names a video
     is_log: bool  # its rows may be summed
+    zones: set[tzinfo]  # those in which some of its times occur twice
 
 
 def read_views(
@@ -49,7 +52,7 @@ def read_views(
     bad, notes = BadRows(wishes.listed_bad_rows), list[str]()
     with open_sheet(stream, dialect, spelling, notes) as sheet:
         headers = sheet.headers()
-        layout = find_layout(headers, dialect, spelling.layout)
+        layout = find_layout(headers, dialect, spelling)
         if layout.header.line > headers[0].line:
             notes.append(f"the header is on line {layout.header.line}; what is above it was skipped")
         explain_at = len(notes)
@@ -62,10 +65,12 @@ def read_views(
         raise NoRowsError("there are no rows below the header")
     if layout.video is not None and layout.time is not None:
         layout = layout._replace(counts=[layout.header.names.index(tally.counted)] if tally.counted else [])
-    notes[explain_at:explain_at] = filter(None, [layout.explain()])
+    notes[explain_at:explain_at] = layout.explain()
     is_one_series = layout.kind == VIDEO_COLUMNS and len(layout.counts) == 1
     notes = list(dict.fromkeys(notes))
-    return Reading(tally.tables(), tally.good_rows, bad, notes, bool(tally.counted), is_one_series, tally.is_log)
+    return Reading(
+        tally.tables(), tally.good_rows, bad, notes, bool(tally.counted), is_one_series, tally.is_log, tally.order.zones
+    )
 
 
 class _Tally:
@@ -76,6 +81,7 @@ class _Tally:
         self._sums, self._whole = Sums(wishes.sum_over_ms or 1), list[ViewTable]()
         self.good_rows, self.has_rows, self.is_log = 0, False, False
         self.counted: str | None = None
+        self.order = RowOrder(dialect, notes)
 
     def take(self, stretches: Iterator[Rows]) -> None:
         held: list[Rows] = []
@@ -104,7 +110,8 @@ class _Tally:
     def _check(self, rows: Rows) -> None:
         if self._dialect.running_totals and not rows.views:
             raise UserError("--running-totals needs a column of totals: name it with --count-field")
-        table, counted = Check(rows, self._dialect, self._spelling, self._bad, self._notes).run(self._wishes.latest_ms)
+        check = Check(rows, self._dialect, self._spelling, self._bad, self._notes)
+        table, counted = check.run(self._wishes.latest_ms, self.order)
         self.has_rows, self.counted = True, self.counted or counted
         self.good_rows += int((table.counts[:, 0] >= 0).sum())
         if len(table):
@@ -125,4 +132,5 @@ class _Tally:
         if not rows.maybe_views:
             return True
         trial = Check(rows._replace(maybe_views=()), dialect, self._spelling, BadRows(0), [])
-        return are_events(trial.run(wishes.latest_ms)[0])
+        table = trial.run(wishes.latest_ms)[0]
+        return are_events(table) and not (is_on_grid(table) and any(may_be_count(name) for name, _ in rows.maybe_views))

@@ -40,6 +40,7 @@ class Rows(NamedTuple):
     site: Column | None = None  # as `Dialect.site_in` gives them
     size: Column | None = None
     is_view: Column | None = None  # booleans, where some rows count only for their bytes
+    zone: Column | None = None  # of the times
 
     def only(self, kept: NDArray[np.bool_]) -> "Rows":
         if kept.all():
@@ -58,7 +59,7 @@ class Rows(NamedTuple):
         return rows._replace(views=views, maybe_views=())
 
     def _columns(self) -> list[Column]:
-        optional = filter(None, [self.views, self.site, self.size, self.is_view])
+        optional = filter(None, [self.views, self.site, self.size, self.is_view, self.zone])
         return [self.video, self.time, *optional, *self.metrics, *self.maybe_views]
 
     def _with(self, lines: NDArray[np.int64], cells: Iterator[pa.ChunkedArray]) -> "Rows":
@@ -66,7 +67,7 @@ class Rows(NamedTuple):
             return Column(column.name, next(cells))
 
         video, time = new(self.video), new(self.time)
-        views, *last = (each and new(each) for each in (self.views, self.site, self.size, self.is_view))
+        views, *last = (each and new(each) for each in (self.views, self.site, self.size, self.is_view, self.zone))
         others = (list(map(new, self.metrics)), list(map(new, self.maybe_views)))
         return Rows(lines, video, time, views, *others, self.absent, self.has_nulls, *last)
 
@@ -75,13 +76,16 @@ def read_rows(
     sheet: Sheet, layout: Layout, dialect: Dialect, bad: BadRows, notes: list[str], left_out: LeftOutLines
 ) -> Iterator[Rows]:
     """A stretch at a time, but a wide table at once."""
-    filters = Filters(dialect)
+    filters = Filters(dialect, bad)
     for rows, tested in _unfiltered(sheet, layout, dialect, bad, notes):
         if rows.site:
-            rows = rows._replace(site=Column(rows.site.name, filters.sites(*rows.site)))
+            named = Column(rows.site.name, filters.sites(rows.lines, *rows.site))
+            is_good = named.cells.is_valid().to_numpy()
+            rows, tested = rows._replace(site=named).only(is_good), [each.filter(is_good) for each in tested]
         passed, kept = _filtered(rows, tested, filters, dialect)
         if not kept.all():
-            left_out.add(rows.time.cells.filter(~kept), rows.site.cells.filter(~kept) if rows.site else None)
+            zones, sites = (each.cells.filter(~kept) if each else None for each in (rows.zone, rows.site))
+            left_out.add(rows.time.cells.filter(~kept), zones, sites)
         yield passed
     filters.report(notes)
 
@@ -95,42 +99,44 @@ def _unfiltered(
     metrics = [place_of(header, name) for name in dialect.metrics]
     tested = [place_of(header, condition.field) for condition in (*dialect.conditions, *dialect.view_conditions)]
     site, size = (place_of(header, name) if name else None for name in (dialect.site_field, dialect.bytes_field))
-    optional = [place for place in (layout.clock, site, size) if place is not None]
+    optional = [place for place in (layout.clock, layout.zone, site, size) if place is not None]
     places = list(dict.fromkeys([*labels, *layout.counts, *optional, *metrics, *tested, *layout.maybe_counts]))
     stretches = (each for each in sheet.read(header, places, bad) if len(each.lines))
     for lines, cells, absent, has_nulls in stretches if layout.kind == LONG else _as_one(list(stretches)):
         columns: dict[int | None, Column] = {
             place: Column(header.names[place], each) for place, each in zip(places, cells, strict=True)
         }
-        tests, sites = [columns[place].cells for place in tested], columns.get(site)
+        tests, sites, zones = [columns[place].cells for place in tested], columns.get(site), columns.get(layout.zone)
+        if layout.header_zone:
+            zones = Column("", pa.chunked_array([pa.repeat(layout.header_zone, len(lines))]))
         if layout.clock is not None:
             columns[layout.time] = _joined(columns[layout.time], columns[layout.clock])
         counts = [columns[place] for place in layout.counts]
         if layout.kind == LONG:
             named = columns[layout.video], columns[layout.time], counts[0] if counts else None
             others = [columns[place] for place in metrics], [columns[place] for place in layout.maybe_counts]
-            yield Rows(lines, *named, *others, absent, has_nulls, sites, columns.get(size)), tests
+            yield Rows(lines, *named, *others, absent, has_nulls, sites, columns.get(size), zone=zones), tests
             continue
         counts = [column for column in counts if column.name not in absent]
         rows, sources = _lengthen(layout, lines, columns[labels[0]], counts, notes)
         if len(sources):
-            sites = sites and Column(sites.name, sites.cells.take(sources))
-            yield rows._replace(site=sites), [each.take(sources) for each in tests]
+            sites, zones = (each and Column(each.name, each.cells.take(sources)) for each in (sites, zones))
+            yield rows._replace(site=sites, zone=zones), [each.take(sources) for each in tests]
 
 
 def _filtered(
     rows: Rows, tested: list[pa.ChunkedArray], filters: Filters, dialect: Dialect
 ) -> tuple[Rows, NDArray[np.bool_]]:
     """The rows that count, with their IDs, and which of the given ones they are."""
-    kept = filters.where(len(rows.lines), tested[: len(dialect.conditions)])
+    kept = filters.where(rows.lines, tested[: len(dialect.conditions)])
     if not kept.any():
         return rows.only(kept), kept
     rows = rows.only(kept)
-    video_ids, matched = filters.video_ids(*rows.video)
+    video_ids, matched = filters.video_ids(rows.lines, *rows.video)
     rows = rows._replace(video=Column(rows.video.name, video_ids)).only(matched)
     kept[kept.copy()] = matched
     if dialect.view_conditions and kept.any():
-        is_view = filters.view_where(len(rows.lines), [each.filter(kept) for each in tested[len(dialect.conditions) :]])
+        is_view = filters.view_where(rows.lines, [each.filter(kept) for each in tested[len(dialect.conditions) :]])
         if dialect.bytes_field:
             return rows._replace(is_view=Column("", pa.chunked_array([is_view]))), kept
         rows, kept[kept.copy()] = rows.only(is_view), is_view

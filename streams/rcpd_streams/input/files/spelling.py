@@ -14,3 +14,4 @@ class Spelling:
     decimal_mark: str | None = None
     layout: str | None = None
     sheet: str | None = None
+    is_zone_given: bool = False  # so that even UTC overrides a zone that the file names

@@ -41,4 +41,5 @@ def summed(table: ViewTable, interval_ms: int) -> ViewTable:
         sizes=None if table.sizes is None else np.add.reduceat(table.sizes[order], firsts),
         rows_summed_away=table.rows_read - len(firsts),
         has_rounded_times=table.has_rounded_times or bool((starts_ms != table.times_ms).any()),
+        file_end_ms=table.end_ms,
     )

@@ -40,7 +40,7 @@ class ViewTable:
     rows_summed_away: int = 0
     has_rounded_times: bool = False  # down to the starts of their intervals
     site: str = ""  # the one that `at_site` narrowed it to
-    file_end_ms: int = 0  # the time of the last row before that
+    file_end_ms: int = 0  # the time of the last row before it was narrowed or summed
 
     def __len__(self) -> int:
         return len(self.times_ms)
@@ -51,7 +51,7 @@ class ViewTable:
 
     @property
     def end_ms(self) -> int:
-        """The time of the file's last row, at any site."""
+        """The exact time of the file's last row, at any site."""
         return max(self.file_end_ms, int(self.times_ms[-1]))
 
     @property
@@ -60,7 +60,8 @@ class ViewTable:
         return [] if self.sites is None else sorted(filter(None, _used(self.sites).names))
 
     def views(self, rows: slice = slice(None)) -> Views:
-        sites, sizes = (None if column is None else column[rows] for column in (self.sites, self.sizes))
+        sites = None if self.sites is None else self.sites[rows]
+        sizes = None if self.sizes is None else self.sizes[rows]
         video_ids = CodedIds(self.video_ids, self.videos[rows])
         return Views(video_ids, self.times_ms[rows], self.counts[rows], None, sites, sizes)
 
@@ -96,7 +97,7 @@ class ViewTable:
     def moved(self, new_times: Callable[[NDArray[np.int64]], NDArray[np.int64]]) -> "ViewTable":
         """With other times, which must keep their order."""
         left_out = self.left_out and self.left_out.moved(new_times)
-        return replace(self, times_ms=new_times(self.times_ms), left_out=left_out)
+        return replace(self, times_ms=new_times(self.times_ms), left_out=left_out, file_end_ms=0)
 
     def scaled(self, sample_rate: float) -> "ViewTable":
         """The counts before sampling. Each stays whole, and what rounding takes goes to the next row of its series."""
@@ -141,7 +142,9 @@ class ViewTable:
                 raise UserError(f"{video_id} has {length:,} intervals, {span}: check its times, or raise --interval")
             sums = [np.bincount(intervals - first, column, length) for column in self.counts[rows].T]
             known = np.maximum.accumulate(np.arange(length) * (sums[0] >= 0))
-            sizes = None if self.sizes is None else np.bincount(intervals - first, self.sizes[rows], length)
+            sizes = (
+                None if self.sizes is None else np.bincount(intervals - first, self.sizes[rows], length).astype(float)
+            )
             yield Series(video_id, interval_ms, first, rounded(np.column_stack(sums)[known]), self.site, sizes)
 
     @cached_property
@@ -161,6 +164,7 @@ def merged(tables: Sequence[ViewTable]) -> ViewTable:
         left_out=merged(left_out) if left_out else None,
         rows_summed_away=sum(table.rows_summed_away for table in tables),
         has_rounded_times=any(table.has_rounded_times for table in tables),
+        file_end_ms=max(table.end_ms for table in tables),
     )
 
 

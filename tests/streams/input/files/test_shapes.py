@@ -154,3 +154,54 @@ def test_a_damaged_file_gives_rows_or_a_clear_error(read, whole, place, length, 
         assert all(
             video and count >= 0 for video, _, count in rows(read(whole[:start] + junk + whole[start + length :]))
         )
+
+
+def broken_down(name, step, countries):
+    lines = [f"timestamp,country,video_id,{name}"]
+    for turn in range(30):
+        lines += [f"{1_772_452_800 + step * turn},{country},a,{10 + turn % 2}" for country in countries(turn)]
+    return "\n".join(lines)
+
+
+@pytest.mark.parametrize(
+    ("name", "step", "countries", "total"),
+    [
+        ("value", 60, lambda turn: ["DE", "FR"], 630),
+        ("zuschauer", 60, lambda turn: ["DE", "FR"], 630),
+        ("count()", 3600, lambda turn: ["DE", "FR", "US"][: 1 + turn % 3], 630),
+        ("value", 15, lambda turn: ["DE"], 315),
+    ],
+    ids=["a result's name", "any name", "uneven rows", "short steps"],
+)
+def test_a_table_of_counts_may_have_a_second_dimension(read, name, step, countries, total):
+    assert read(broken_down(name, step, countries)).table.total_views() == {"a": total}
+
+
+@pytest.mark.parametrize(("name", "step"), [("value", 7), ("seconds", 60)])
+def test_numbers_that_may_be_counts_of_uneven_rows_bring_a_warning(read, name, step):
+    reading = read(broken_down(name, step, lambda turn: ["DE"] * (1 + turn % 3)))
+    assert reading.table.total_views() == {"a": 60}
+    assert any(note.startswith(f"warning: {name!r} is not used") for note in reading.notes)
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        {"390": 390, "1.97 K": 1970, "2.5M": 2.5e6, "1.2 Mil": 1.2e6, "1.5B": 1.5e9},
+        {"512 B": 512, "1.5 KiB": 1536, "2 TB": 2e12, "4000000000000": 4e12},
+        {"1,97 Tsd.": 1970, "1,2万": 12_000},
+    ],
+)
+def test_counts_may_be_shortened_as_dashboards_do(read, counts):
+    lines = "".join(f'2026-03-0{day},"{text}"\n' for day, text in enumerate(counts, 1))
+    assert read(f"Time,a\n{lines}").table.counts[:, 0].tolist() == list(counts.values())
+
+
+def test_numbers_that_cannot_be_read_bring_a_warning(read):
+    notes = read("video_id,timestamp,views\na,2026-03-01,5\na,2026-03-02,1.2 lakh").notes
+    assert "warning: some numbers in views can't be read, and may be the highest counts" in notes
+
+
+def test_an_id_that_pandas_wrote_as_a_float_is_whole(read):
+    lines = [f'{{"video_id": {video}, "timestamp": 1772452800}}' for video in ("1001.0", "1001", "1.5", "1e17")]
+    assert read("\n".join(lines)).table.total_views() == {"1001": 2}

@@ -16,7 +16,7 @@ import pyarrow.csv
 
 from rcpd_streams.input.dialect import EMPTY_IN_LOGS, Dialect
 from rcpd_streams.input.files.bad_rows import BadRows
-from rcpd_streams.input.files.columns import Columns, Header, columns_of, headers_among
+from rcpd_streams.input.files.columns import HEAD_LINES, Columns, Header, columns_of, headers_among
 from rcpd_streams.input.files.formats.text import BLOCK_CHARACTERS, require_decoded
 from rcpd_streams.input.names import labels_totals
 
@@ -34,7 +34,8 @@ class Delimited:
         self._columns = list(dialect.columns)
 
     def headers(self) -> list[Header]:
-        splits = {each: [_split(self._decoded(line, each), each) for line in self._head] for each in self._separators}
+        head = self._head[:HEAD_LINES]
+        splits = {each: [_split(self._decoded(line, each), each) for line in head] for each in self._separators}
         if self._columns:
             fitting = max(splits, key=lambda each: sum(map(self._fits_columns, splits[each])))
             return [Header(0, self._columns, splits[fitting], fitting)]

@@ -7,15 +7,16 @@ from itertools import chain, islice
 from typing import IO, Any
 
 from rcpd_streams.common.errors import UserError
+from rcpd_streams.input.access_logs import is_notice
 from rcpd_streams.input.batches import records_in
-from rcpd_streams.input.dialect import VIEWS, Dialect, as_text
+from rcpd_streams.input.dialect import VIEWS, Dialect, as_text, id_text
 from rcpd_streams.input.envelopes import is_insert
 from rcpd_streams.input.files.bad_rows import BadRows
-from rcpd_streams.input.files.columns import HEAD_LINES, NULL, Columns, Header, columns_of
-from rcpd_streams.input.files.formats.text import require_decoded
+from rcpd_streams.input.files.columns import HEAD_LINES, NULL, START_UP_LINES, Columns, Header, columns_of
+from rcpd_streams.input.files.formats.text import note_notices, note_start_up, require_decoded
 from rcpd_streams.input.messages.formats import RejectedError, parse_json
-from rcpd_streams.input.names import USUAL_COUNTS, best_named, places_of
-from rcpd_streams.input.records import Fields, look_up, names_in
+from rcpd_streams.input.names import USUAL_COUNTS, USUAL_IDS, USUAL_URLS, best_named, places_of
+from rcpd_streams.input.records import WRAPPED_LINES, Fields, look_up, names_in
 
 _STARTS_JSON = re.compile(r'\s*(\[\s*)?(\{\s*("|\}|$)|(?<=\[)\s*$)')
 _SPACE = re.compile(r"\s*")
@@ -24,24 +25,42 @@ _RECORDS_AT_ONCE = 10_000
 _Numbered = tuple[int, Fields | str]  # a line's or a record's number, and the record, or the text that is none
 
 
-def is_json(head: Sequence[str]) -> bool:
-    starts = [bool(_STARTS_JSON.match(line)) for line in head if line.strip()]
-    return starts[0] or 2 * sum(starts) >= len(starts)
+def json_start(head: Sequence[str]) -> int | None:
+    """How many lines come before the JSON, if the file is that."""
+    starts = {place: bool(_STARTS_JSON.match(line)) for place, line in enumerate(head) if line.strip()}
+    first = next((place for place, is_start in starts.items() if is_start), None)
+    later = [is_start for place, is_start in starts.items() if first is not None and place >= first]
+    if not later or (len(later) < len(starts) and 2 * sum(later) < max(len(later), min(len(starts), 3))):
+        return None
+    # A record that was cut at the file's start is a bad row.
+    return next(place for place in starts if place == first or head[place].rstrip().endswith("}"))
 
 
 class JsonRecords:
-    def __init__(self, head: list[str], rest: IO[str], dialect: Dialect) -> None:
-        self._dialect = dialect
-        filled = [line.strip() for line in head if line.strip()]
+    def __init__(self, head: list[str], start: int, rest: IO[str], dialect: Dialect, notes: list[str]) -> None:
+        self._dialect, self._notes = dialect, notes
+        start_up, head = head[:start], ["\n"] * start + head[start:]
+        filled = [line.strip() for line in head if line.strip()][:HEAD_LINES]
         spans_lines = _decode(filled[0]) is None and (filled[0][0] == "[" or filled[0][-1] in "[{" or len(filled) == 1)
         # In a document that is laid out for people, hardly any line stands alone.
         spans_lines |= _decode(filled[0]) is None and 2 * sum(line[0] == "{" for line in filled) < len(filled)
         documents = _documents("".join(head) + rest.read()) if spans_lines else _lines(chain(head, rest))
         self._records = _records(documents, by_line=not spans_lines and len(filled) > 1)
-        self._head = list(islice(self._records, HEAD_LINES))
+        self._head = list(islice(self._records, START_UP_LINES if dialect.id_pattern else HEAD_LINES))
+        first = next((place for place, (_, record) in enumerate(self._head) if not self._is_start_up(record)), 0)
+        note_start_up([*start_up, *self._head[:first]], notes)
+        del self._head[:first]
+
+    def _is_start_up(self, record: Fields | str) -> bool:
+        """Whether it has no URL, in a log of requests."""
+        if isinstance(record, str) or not self._dialect.id_pattern:
+            return False
+        if self._dialect.id_field:
+            return look_up(record, self._dialect.id_field) is None
+        return not best_named(list(names_in(record)), (*USUAL_URLS, *USUAL_IDS))
 
     def headers(self) -> list[Header]:
-        records = [record for _, record in self._head if isinstance(record, dict)]
+        records = [record for _, record in self._head[:HEAD_LINES] if isinstance(record, dict)]
         names = list(dict.fromkeys(name for record in records for name in names_in(record)))
         wanted = self._dialect.named_fields() + ([] if best_named(names, USUAL_COUNTS) else [VIEWS])
         unconfirmed = [name for name in dict.fromkeys(wanted) if not places_of(names, name)]
@@ -55,16 +74,23 @@ class JsonRecords:
         # As in a message, a missing count is one view.
         count = names.index(VIEWS) if VIEWS in names and not (dialect.count_field or dialect.running_totals) else None
         unseen, records = set(names).difference(header.confirmed_names()), chain(self._head, self._records)
+        notices = 0
         while some := list(islice(records, _RECORDS_AT_ONCE)):
             numbers, rows = [], []
             for number, record in some:
                 if isinstance(record, str):
-                    bad.add(number, "not a JSON object", record)
+                    if is_notice(record):
+                        notices += 1
+                    else:
+                        bad.add(number, "not a JSON object", record)
                     continue
                 if not (dialect.id_field or is_insert(record, names[0], dialect)):
                     continue
                 values = [look_up(record, name) for name in names]
-                if isinstance(values[0], bool | float | dict | list):
+                if values[0] is None and any(is_notice(str(record.get(name))) for name in WRAPPED_LINES):
+                    notices += 1
+                    continue
+                if values[0] is not None and id_text(values[0]) is None:
                     bad.add(number, f"{names[0]} is neither text nor a whole number", as_text(values[0]))
                     continue
                 if unseen:
@@ -74,6 +100,7 @@ class JsonRecords:
                     row[count] = NULL if VIEWS in record else "1"
                 numbers.append(number)
             yield columns_of(numbers, rows, len(names))._replace(absent=frozenset(unseen), has_nulls=count is not None)
+        note_notices(notices, self._notes)
         if missing := unseen.intersection(dialect.named_fields()):
             raise UserError(f"no object has the field {' or '.join(sorted(missing))}: {header.listing()}")
 

@@ -1,7 +1,10 @@
 """Access logs, to columns of text."""
 
+import csv
+import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 from typing import IO
 
 import numpy as np
@@ -9,23 +12,93 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from rcpd_streams.input.access_logs import FORMATS, W3C_FIELDS, as_rfc_3339, format_of, parse_line, unescaped
-from rcpd_streams.input.dialect import EMPTY_IN_LOGS
+from rcpd_streams.common.errors import UserError
+from rcpd_streams.input.access_logs import (
+    FORMATS,
+    PLAIN_TIME,
+    W3C_FIELDS,
+    as_rfc_3339,
+    finder,
+    format_of,
+    has_method,
+    is_notice,
+    parse_line,
+    unescaped,
+)
+from rcpd_streams.input.dialect import EMPTY_IN_LOGS, Dialect
 from rcpd_streams.input.files.bad_rows import BadRows
-from rcpd_streams.input.files.columns import Columns, Header, Sheet, columns_of, mapped
-from rcpd_streams.input.files.formats.text import BLOCK_CHARACTERS, require_decoded
+from rcpd_streams.input.files.columns import HEAD_LINES, Columns, Header, NoRowsError, Sheet, columns_of, mapped
+from rcpd_streams.input.files.formats.text import BLOCK_CHARACTERS, note_notices, note_start_up, require_decoded
+from rcpd_streams.input.log_lines.line_format import TIMES, URLS, parse_format
+from rcpd_streams.input.log_lines.words import REQUEST_FIELDS
+
+_JSON_RECORD = re.compile(r"[\s\[]*\{")
+_W3C_CELL = re.compile(r'"(?:[^"]|"")*+"(?!\S)|\S+')
+_NAME = re.compile(r"[^:]{0,60}")
+
+_Found = tuple[NDArray[np.int64], list[pa.Array]]  # the places of some lines, and their fields
 
 
-def log_sheet(head: list[str], rest: IO[str], notes: list[str]) -> Sheet | None:
+def refuse_error_log(head: list[str]) -> None:
+    if all(map(is_notice, islice(filter(str.strip, head), 1))) and all(map(_is_no_request, head)):
+        raise NoRowsError("it is a server's error log")
+
+
+def log_sheet(head: list[str], rest: IO[str], dialect: Dialect, notes: list[str]) -> Sheet | None:
     """None if the lines are no access log."""
+    if line_format := dialect.line_format:
+        if _is_wrapped(head, line_format):
+            return None
+        if not any(parse_line(_escaped(line), line_format) for line in head):
+            requests = [line.strip() for line in head if not _is_no_request(line)]
+            problem = f"no line fits --line-format; the file has {(requests or head)[0].strip()!r:.300}"
+            raise UserError(problem) if requests else NoRowsError(problem)
+        return _ServerLog(head, rest, None, line_format, notes)
     if any(line.startswith(W3C_FIELDS) for line in head):
         return _W3cLog(head, rest)
-    formats = Counter(format_of(line) for line in head if line.strip())
+    first = next((place for place, line in enumerate(head) if format_of(line) or not _is_no_request(line)), len(head))
+    sample = list(islice((line for line in head[first:] if line.strip() and not is_notice(line)), HEAD_LINES))
+    formats = Counter(map(format_of, sample))
     name = max(FORMATS, key=formats.__getitem__)
-    if 3 * formats[name] < formats.total():  # HAProxy's own notices share its log
+    if sample and 3 * formats[name] >= len(sample):  # HAProxy's own notices share its log
+        notes.append(f"read as an access log in the {name} format")
+        return _ServerLog(head, rest, name, None, notes)
+    if not sample or dialect.separator or _has_header(head[: min(first, HEAD_LINES)], sample[0]):
         return None
-    notes.append(f"read as an access log in the {name} format")
-    return _ServerLog(head, rest, name)
+    records = [record for line in sample if not _is_no_request(line) and (record := parse_line(_escaped(line)))]
+    if 3 * len(records) < len(sample):
+        return None
+    example = ", ".join(f"{name} {records[0].get(name, '')!r:.80}" for name in REQUEST_FIELDS)
+    notes.append(f"read as an access log, whose first request has {example}; --line-format names other fields")
+    return _ServerLog(head, rest, None, None, notes)
+
+
+def _is_wrapped(head: list[str], line_format: str) -> bool:
+    """In a shipper's JSON."""
+    return 2 * sum(bool(_JSON_RECORD.match(line)) for line in head) > len(head) and not parse_format(
+        line_format
+    ).start.startswith("{")
+
+
+def _is_no_request(line: str) -> bool:
+    return bool(_JSON_RECORD.match(line)) or not has_method(line) or is_notice(line)
+
+
+def _has_header(above: list[str], line: str) -> bool:
+    """Whether a line is a row of a table, whose names are worth more than a guess."""
+    for separator in ",\t;|":
+        try:
+            row, *others = (next(csv.reader([each], delimiter=separator), []) for each in (line, *above))
+        except csv.Error:
+            continue
+        if len(row) > 2 and any(len(names) == len(row) and all(map(_NAME.fullmatch, names)) for names in others):
+            return True
+    return False
+
+
+def _escaped(line: str) -> str:
+    """As a server would have spelled a client's stray bytes."""
+    return line.encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
 def _stretches(head: list[str], rest: IO[str]) -> Iterator[tuple[int, list[str]]]:
@@ -37,59 +110,98 @@ def _stretches(head: list[str], rest: IO[str]) -> Iterator[tuple[int, list[str]]
 
 
 class _ServerLog:
-    def __init__(self, head: list[str], rest: IO[str], name: str) -> None:
-        self._head, self._rest, self._name = head, rest, name
+    """Each line gives what `parse_line` gives. Nearly all are found in bulk, by the format that the first ones have."""
+
+    def __init__(
+        self, head: list[str], rest: IO[str], known: str | None, line_format: str | None, notes: list[str]
+    ) -> None:
+        self._head, self._rest, self._known, self._line_format, self._notes = head, rest, known, line_format, notes
+        self._start = next(place for place, line in enumerate(head) if self._parse(line))
+        self._notices = 0
 
     def headers(self) -> list[Header]:
-        names, records = list(FORMATS[self._name].groupindex), filter(None, map(parse_line, self._head))
+        names = list(FORMATS[self._known].groupindex if self._known else REQUEST_FIELDS)
+        names = parse_format(self._line_format).names if self._line_format else names
+        records = filter(None, map(self._parse, self._head[self._start :][:HEAD_LINES]))
         return [Header(0, names, [[record.get(name, "") for name in names] for record in records])]
 
     def read(self, header: Header, places: list[int], bad: BadRows) -> Iterator[Columns]:
         names = [header.names[place] for place in places]
-        return (self._columns(first, lines, names, bad) for first, lines in _stretches(self._head, self._rest))
+        head = ["\n" if place < self._start and _is_no_request(line) else line for place, line in enumerate(self._head)]
+        note_start_up([line for line, kept in zip(self._head, head, strict=True) if kept != line], self._notes)
+        yield from (self._columns(first, lines, names, bad) for first, lines in _stretches(head, self._rest))
+        note_notices(self._notices, self._notes)
+
+    def _parse(self, line: str) -> dict[str, str] | None:
+        return parse_line(_escaped(line), self._line_format)
 
     def _columns(self, first: int, lines: list[str], names: list[str], bad: BadRows) -> Columns:
         try:
             texts = pa.array(lines, pa.string())
-        except UnicodeEncodeError:  # as a server would have spelled a client's stray bytes
-            texts = pa.array(
-                [line.encode(errors="surrogateescape").decode(errors="backslashreplace") for line in lines]
-            )
-        places, cells = _usual_lines(texts, names) if self._name == "combined" else _nothing(names)
-        others = np.setdiff1d(np.arange(len(lines)), places, assume_unique=True)
-        found = pc.extract_regex(texts.take(others), FORMATS[self._name].pattern)
-        matched = found.is_valid().to_numpy(zero_copy_only=False)
-        for place in others[~matched].tolist():
-            if lines[place].strip():
-                bad.add(first + place, f"not in the {self._name} format", lines[place].strip())
-        found, places = found.filter(matched), np.concatenate([places, others[matched]])
+        except UnicodeEncodeError:
+            texts = pa.array(list(map(_escaped, lines)))
+        parts, left = list[_Found](), np.arange(len(lines))
+        for find in (self._by_loop, self._by_pattern):
+            places, cells = find(texts if len(left) == len(texts) else texts.take(left), names)
+            parts.append((left[places], cells))
+            left = np.delete(left, places)
+        parts.append(self._one_by_one({place: lines[place] for place in left.tolist()}, first, names, bad))
+        places = np.concatenate([own for own, _ in parts])
         order = np.argsort(places, kind="stable")
-        columns = (
-            pa.chunked_array([own, found.field(name)]).take(order) for name, own in zip(names, cells, strict=True)
-        )
+        columns = (pa.chunked_array(each).take(order) for each in zip(*(cells for _, cells in parts), strict=True))
         return Columns(first + places[order], list(map(_as_in_a_message, names, columns)))
 
+    def _by_loop(self, texts: pa.Array, names: list[str]) -> _Found:
+        """Those that a worker would read in bulk, which is many times as fast as a pattern."""
+        if self._known not in (None, "combined"):
+            return _nothing(names)
+        from rcpd_streams.input.messages.bulk.columns import Verbatim, split_by  # numba takes a second to import
+        from rcpd_streams.input.messages.spans import Spans
 
-def _usual_lines(texts: pa.Array, names: list[str]) -> tuple[NDArray[np.int64], list[pa.Array]]:
-    """Those that a worker would read in bulk, which is many times as fast as the pattern, and their fields."""
-    from rcpd_streams.input.messages.bulk.combined import combined_splitter  # numba takes a second to import
-    from rcpd_streams.input.messages.spans import Spans
+        bounds = np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1).astype(np.int64)
+        values = Spans(np.frombuffer(texts.buffers()[2], np.uint8), bounds[:-1], bounds[1:])
+        if self._known:
+            from rcpd_streams.input.messages.bulk.combined import combined_splitter
 
-    bounds = np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1).astype(np.int64)
-    if split := combined_splitter(names):
-        for places, columns in split(Spans(np.frombuffer(texts.buffers()[2], np.uint8), bounds[:-1], bounds[1:])):
+            splits = split(values) if (split := combined_splitter(names)) else ()
+        else:
+            splits = split_by(finder(names, self._line_format), values, [Verbatim()] * len(names))
+        for places, columns in splits:
             return places, [pa.array(column.cells.texts(), pa.string()) for column in columns]
-    return _nothing(names)
+        return _nothing(names)
+
+    def _by_pattern(self, texts: pa.Array, names: list[str]) -> _Found:
+        if not self._known:
+            return _nothing(names)
+        found = pc.extract_regex(texts, FORMATS[self._known].pattern)
+        places = np.flatnonzero(found.is_valid().to_numpy(zero_copy_only=False))
+        return places, [found.field(name).take(places) for name in names]
+
+    def _one_by_one(self, lines: dict[int, str], first: int, names: list[str], bad: BadRows) -> _Found:
+        problem = "not in the format of --line-format" if self._line_format else "no time, request and status"
+        records = {}
+        for place, line in lines.items():
+            if is_notice(line):
+                self._notices += 1
+            elif record := self._parse(line):
+                records[place] = record
+            elif line.strip():
+                bad.add(first + place, f"not in the {self._known} format" if self._known else problem, line.strip())
+        cells = [pa.array([record.get(name, "") for record in records.values()], pa.string()) for name in names]
+        return np.array(list(records), np.int64), cells
 
 
-def _nothing(names: list[str]) -> tuple[NDArray[np.int64], list[pa.Array]]:
+def _nothing(names: list[str]) -> _Found:
     return np.zeros(0, np.int64), [pa.array([], pa.string())] * len(names)
 
 
 def _as_in_a_message(name: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    if name == "time":
-        return mapped(cells, as_rfc_3339)
-    if name == "url":
+    if name in TIMES and len(cells):
+        is_plain = (
+            PLAIN_TIME.match(cells[0].as_py()) and pc.all(pc.match_substring_regex(cells, PLAIN_TIME.pattern)).as_py()
+        )
+        return cells if is_plain else mapped(cells, as_rfc_3339)
+    if name in URLS:
         return mapped(cells, unescaped) if pc.any(pc.match_substring(cells, "\\")).as_py() else cells
     return pc.if_else(pc.equal(cells, EMPTY_IN_LOGS), "", cells)
 
@@ -102,7 +214,8 @@ class _W3cLog:
 
     def headers(self) -> list[Header]:
         names = next(line for line in self._head if line.startswith(W3C_FIELDS)).removeprefix(W3C_FIELDS).split()
-        return [Header(0, names, [_cells(line) for line in self._head if line.strip() and not line.startswith("#")])]
+        rows = (_cells(line, len(names)) for line in self._head if line.strip() and not line.startswith("#"))
+        return [Header(0, names, list(islice(rows, HEAD_LINES)))]
 
     def read(self, header: Header, places: list[int], bad: BadRows) -> Iterator[Columns]:
         wanted = [header.names[place] for place in places]
@@ -114,7 +227,7 @@ class _W3cLog:
                     names = line.removeprefix(W3C_FIELDS).split()
                     sources = [names.index(name) if name in names else len(names) for name in wanted]
                 elif line.strip() and not line.startswith("#"):
-                    if len(cells := _cells(line)) != len(names):
+                    if len(cells := _cells(line, len(names))) != len(names):
                         bad.add(number, f"not the {len(names)} fields that {W3C_FIELDS} names", line.strip())
                         continue
                     cells.append("")
@@ -124,6 +237,11 @@ class _W3cLog:
             yield columns_of(numbers, rows, len(wanted))
 
 
-def _cells(line: str) -> list[str]:
+def _cells(line: str, width: int) -> list[str]:
     line = line.strip()
-    return line.split("\t") if "\t" in line else line.split()
+    cells = line.split("\t") if "\t" in line else line.split()
+    if '"' not in line:
+        return cells
+    # IIS quotes nothing, so a client's stray quote joins no cells that fit as they are.
+    cells = cells if len(cells) == width or "\t" in line else _W3C_CELL.findall(line)
+    return [cell[1:-1].replace('""', '"') if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell for cell in cells]

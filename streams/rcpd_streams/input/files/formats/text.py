@@ -2,9 +2,11 @@
 
 import codecs
 import io
+from collections.abc import Sequence
 from typing import IO
 
 from rcpd_streams.common.errors import UserError
+from rcpd_streams.common.terminal import plural
 
 BLOCK_CHARACTERS = 2**22
 _MARKS = {  # UTF-32's starts with UTF-16's
@@ -23,6 +25,16 @@ def as_text_stream(stream: io.BufferedReader, encoding: str | None) -> IO[str]:
     if b"\0" in start[:4] and not (marked or encoding):
         raise UserError("this is not UTF-8 text; name its encoding, such as --encoding utf-16-le")
     return io.TextIOWrapper(stream, marked or encoding or "utf-8", "surrogateescape")
+
+
+def note_start_up(lines: Sequence[object], notes: list[str]) -> None:
+    if count := sum(bool(str(line).strip()) for line in lines):
+        notes.append(f"left out {plural(count, 'line')} before the first request or view")
+
+
+def note_notices(count: int, notes: list[str]) -> None:
+    if count:
+        notes.append(f"left out {plural(count, 'line')} of the server's error log")
 
 
 def require_decoded(text: str, line: int) -> None:
