@@ -1,4 +1,4 @@
-"""python -m benchmarks.throughput.log_lines [--lines N] [--formats NAME ...] [--sites] [--only PEER]: a CDN's log lines a second."""
+"""python -m benchmarks.throughput.log_lines [--lines N] [--formats NAME ...] [--sites] [--only PEER]."""
 
 import argparse
 import sys

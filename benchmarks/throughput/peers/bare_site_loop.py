@@ -1,4 +1,4 @@
-"""As the bare log loop, with each video's views and bytes at each site. A manifest is a view, and any file has bytes."""
+"""As the bare log loop, with views and bytes for each video and site. A manifest is a view, and any file has bytes."""
 
 import io
 import re
