@@ -71,6 +71,38 @@ groups:
         annotations:
           summary: "No view is counted. Check the producers, --where and --id-pattern."
 
+      # The network has no `site` label. While it is in trouble, it stands for all its sites.
+      - alert: RcpdFeedStopped
+        expr: >-
+          (max by (job, site) (rcpd_feed_stopped) == 1 and min by (job, site) (rcpd_feed_silent_seconds) > 0)
+          unless (max by (job, site) (rcpd_feed_stopped{site!=""}) and on (job) min by (job) (rcpd_feed_silent_seconds{site=""}) > 0)
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: 'No view comes from {{ or $labels.site "the whole network" }}. Check the log shippers. rcpd status has the time of the last one.'
+
+      - alert: RcpdFallsHeld
+        expr: >-
+          (min by (job, site) (rcpd_feed_held_since_timestamp_seconds > 0) unless min by (job, site) (rcpd_feed_silent_seconds) > 0)
+          unless (max by (job, site) (rcpd_feed_stopped{site!=""}) and on (job) max by (job) (rcpd_feed_held_since_timestamp_seconds{site=""}) > 0)
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: 'Views are missing from {{ or $labels.site "the whole network" }}, so falls have been held since {{ $value | humanizeTimestamp }}. Check the log shippers before --believe-after has passed.'
+
+      - alert: RcpdLongGrace
+        expr: max by (job) (rcpd_grace_seconds) > 120 and max by (job) (rcpd_grace_seconds) > 2 * max by (job) (rcpd_interval_seconds)
+        for: 30m
+        labels: {severity: info}
+        annotations:
+          summary: "Intervals wait {{ $value | humanizeDuration }} for late views, and change points with them. Look for a shipper that keeps falling behind."
+
+      - alert: RcpdTooManySites
+        expr: sum by (job) (delta(rcpd_site_overflow_records[10m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "--site-field has more values than the limit, so some sites are not followed. Run rcpd status."
+
       - alert: RcpdManyDeadLetters
         expr: >-
           sum by (job, reason) (rate(rcpd_dead_letters_total[10m]))

@@ -9,6 +9,14 @@ import yaml
 from benchmarks.harness.pipeline import REPOSITORY
 
 RULES = REPOSITORY / "monitoring" / "alerts.yml"
+FEED_GAUGES = ("held_since_timestamp_seconds", "silent_seconds", "stopped")
+FRA, SECOND_WORKER = ",site='FRA'", ",instance='b'"
+
+
+def feed(labels, *values):
+    return {f"rcpd_feed_{name}{labels}": f"0x20 {value}x20" for name, value in zip(FEED_GAUGES, values, strict=True)}
+
+
 HEALTHY = {
     "up": "1x40",
     "rcpd_input_partitions": "1x40",
@@ -19,6 +27,9 @@ HEALTHY = {
     "rcpd_live_videos,partition='0'": "500x40",
     "rcpd_lag_offsets,partition='0'": "900000-20000x40",
     "rcpd_clock_delay_seconds,partition='0'": "7x40",
+    "rcpd_grace_seconds,partition='0'": "5x10 280x15 5x15",
+    "rcpd_site_overflow_records,partition='0'": "70x40",
+    **{f"rcpd_feed_{name}{site}": "0x40" for name in FEED_GAUGES for site in ("", FRA)},
     "rcpd_views_total": "0+1000x40",
     "rcpd_messages_total": "0+9000x40",
     "rcpd_filtered_total": "0+8000x40",
@@ -38,6 +49,15 @@ TROUBLES = [
     ({"rcpd_clock_delay_seconds,partition='0'": "0+60x40"}, ["RcpdClockDelayed"]),
     ({"rcpd_views_total": "77x40"}, ["RcpdNoViews"]),
     ({"rcpd_dead_letters_total,reason='late'": "0+20x40"}, ["RcpdManyDeadLetters"]),
+    (feed(FRA, 1200, 0, 0), ["RcpdFallsHeld"]),
+    (feed(FRA, 1200, 300, 1), ["RcpdFeedStopped"]),
+    (feed(FRA, 0, 3000, 1), ["RcpdFeedStopped"]),  # the fall has been believed
+    (feed(FRA, 0, 3000, 0), []),  # a small site
+    (feed("", 1200, 0, 0) | feed(FRA, 1200, 0, 0), ["RcpdFallsHeld"]),
+    (feed("", 1200, 300, 1) | feed(FRA, 1200, 300, 1), ["RcpdFeedStopped"]),
+    (feed(SECOND_WORKER, 0, 300, 1), []),  # its only video has stopped
+    ({"rcpd_grace_seconds,partition='0'": "280x40"}, ["RcpdLongGrace"]),
+    ({"rcpd_site_overflow_records,partition='0'": "0+9x40"}, ["RcpdTooManySites"]),
     ({"rcpd_split_warnings": "1x40"}, ["RcpdCountsSplit"]),
     ({"rcpd_checkpoint_seconds_count": "0+0.5x40"}, ["RcpdSlowCheckpoints"]),
 ]
@@ -46,7 +66,8 @@ TROUBLES = [
 def scenario(changed, alerts):
     def series(key):
         name, comma, labels = key.partition(",")
-        return f"{name}{{job='rcpd',instance='a'{comma}{labels}}}".replace("'", '"')
+        instance = "" if "instance" in labels else ",instance='a'"
+        return f"{name}{{job='rcpd'{instance}{comma}{labels}}}".replace("'", '"')
 
     firing = [{"labels": f'{{alertname="{name}"}}', "value": 1} for name in alerts]
     query = 'count by (alertname) (ALERTS{alertstate="firing"})'

@@ -17,11 +17,13 @@ from rcpd_streams.cli.options.result import (
     video_option,
 )
 from rcpd_streams.cli.options.tracking import Tracking, tracking_options
+from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note, plural
 from rcpd_streams.common.warm_up import warming_up
 from rcpd_streams.input.files.tracking import track
 from rcpd_streams.output.change_points import to_message
 from rcpd_streams.output.change_printer import ChangePrinter
+from rcpd_streams.output.site_limit import overflow_warning
 
 
 @click.command()
@@ -57,6 +59,10 @@ def command(
     settings = tracking.settings(interval)
     wanted = set(chosen)  # all videos are tracked even so, because together they tell an outage from a fall
     track(table, tracker := new_tracker(settings))
+    if site and tracker.sites.find(site) is None:
+        raise UserError(f"site {site!r} was not followed: {overflow_warning(tracker.sites.overflow)}")
+    if tracker.sites.overflow:
+        note(f"warning: {overflow_warning(tracker.sites.overflow)}")
     printer = ChangePrinter(output_format, selection, has_sites=table.sites is not None)
     changes = printer.print(to_message(change) for change in tracker.take_changes() if change.video_id in wanted)
     intervals = int(table.times_ms[-1] // settings.interval_ms - table.times_ms[0] // settings.interval_ms) + 1

@@ -8,12 +8,13 @@ from importlib import import_module
 from rcpd import DetectorBank
 from rcpd.preset import Preset
 
-DEMAND, CLOCK = "rcpd.demand.forecast", "rcpd.tracking.timing.votes"
+DEMAND, RISES, CLOCK = "rcpd.demand.forecast", "rcpd.tracking.rises.scan", "rcpd.tracking.timing.votes"
+_CENSUS = "rcpd.tracking.wholeness.counting"  # every tracker needs it
 
 
 def warm_up(preset: Preset, *other_kernels: str) -> None:
     DetectorBank(preset).advance([[0] * preset.dimensions])
-    for name in other_kernels:
+    for name in (_CENSUS, *other_kernels):
         import_module(name)
 
 

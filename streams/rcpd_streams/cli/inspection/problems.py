@@ -5,12 +5,14 @@ from collections.abc import Iterator
 
 from rcpd_streams.cli.inspection.survey import Survey
 from rcpd_streams.worker.config import changelog_topic
+from rcpd_streams.worker.reporting.feeds import feed_problems
 
-_OPTION_NAMES = {"conditions": "where", "metrics": "metric"}
+_OPTION_NAMES = {"conditions": "where", "metrics": "metric", "view_conditions": "view_where"}
+_IMPLIED = ("by_site", "with_bytes")  # by options that are compared too
 
 
 def find_problems(app: Survey) -> list[str]:
-    return list(dict.fromkeys([*_with_topics(app), *app.warnings, *_with_workers(app)]))
+    return list(dict.fromkeys([*_with_topics(app), *feed_problems(app.feeds), *app.warnings, *_with_workers(app)]))
 
 
 def _with_topics(app: Survey) -> Iterator[str]:
@@ -49,6 +51,7 @@ def _with_workers(app: Survey) -> Iterator[str]:
         for partition in status.partitions:
             yield from (f"partition {partition.partition}: {warning}" for warning in partition.warnings)
     for name in statuses[0].options if statuses else ():
-        if len(values := {status.options[name] for status in statuses if name in status.options}) > 1:
+        values = {status.options[name] for status in statuses if name in status.options}
+        if len(values) > 1 and name not in _IMPLIED:
             option = _OPTION_NAMES.get(name, name).removesuffix("_ms").replace("_", "-")
             yield f"the workers differ in --{option} ({' and '.join(sorted(values))}): give all the same"

@@ -14,6 +14,7 @@ from rcpd_streams.kafka.groups import member_client_ids
 from rcpd_streams.kafka.offsets import GroupOffsets, end_offset, first_offset
 from rcpd_streams.kafka.topics import partition_count, topic_config
 from rcpd_streams.worker.config import changelog_topic, exchange_topic
+from rcpd_streams.worker.reporting.feeds import Feed, summed_feeds
 from rcpd_streams.worker.reporting.status import CLIENT_ID_PREFIX, WorkerStatus
 from rcpd_streams.worker.reporting.topic_check import topic_warnings
 
@@ -44,6 +45,10 @@ class Survey(NamedTuple):
     offsets: list[Offsets]  # by partition; none where the topic is missing
     changelog: Changelog | None
     warnings: list[str]  # of its topics
+
+    @property
+    def feeds(self) -> list[Feed]:
+        return summed_feeds(each for member in self.members if member.status for each in member.status.partitions)
 
 
 def survey(cluster: Cluster, app_id: str, input_topic: str | None, token: str | None) -> Survey:

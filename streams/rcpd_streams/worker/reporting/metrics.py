@@ -9,6 +9,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from rcpd_streams.output.dead_letters import REASONS
+from rcpd_streams.worker.reporting.feeds import Feed, summed_feeds
 from rcpd_streams.worker.reporting.status import WorkerStatus
 
 _SECONDS = (0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 30, 120)
@@ -18,6 +19,17 @@ _PARTITION_GAUGES = {
     "grace_seconds": ("rcpd_grace_seconds", "How long after its end an interval takes views."),
     "uncommitted_seconds": ("rcpd_uncommitted_seconds", "How long the checkpoint under way has taken so far."),
     "videos": ("rcpd_live_videos", "Videos that have state."),
+    "site_overflow": ("rcpd_site_overflow_records", "Records whose site was beyond the limit on sites."),
+}
+_FEED_GAUGES: dict[tuple[str, str], Callable[[Feed], float | None]] = {
+    ("views_per_second", "Views in the last closed interval."): lambda feed: feed.views_per_second,
+    ("expected_views_per_second", "Views that were expected in it."): lambda feed: feed.expected_per_second,
+    ("last_view_timestamp_seconds", "The newest view's time."): lambda feed: _seconds(feed.last_view_ms),
+    ("held_since_timestamp_seconds", "Since when falls are held, or 0."): lambda feed: (
+        _seconds(feed.held_since_ms) or 0
+    ),
+    ("silent_seconds", "How long no view has come, once that is a whole interval."): lambda feed: feed.silent_seconds,
+    ("stopped", "1 if that silence is too long to be chance."): lambda feed: feed.state == "stopped",
 }
 
 
@@ -79,3 +91,14 @@ class Metrics(Collector):
                 if (value := getattr(partition, attribute)) is not None:
                     gauge.add_metric([str(partition.partition)], value)
             yield gauge
+        feeds = summed_feeds(status.partitions)  # a series for each partition and site would be too many
+        for (name, meaning), measure in _FEED_GAUGES.items():
+            gauge = GaugeMetricFamily(f"rcpd_feed_{name}", meaning, labels=["site"])
+            for feed in feeds:
+                if (value := measure(feed)) is not None:
+                    gauge.add_metric([feed.site], float(value))
+            yield gauge
+
+
+def _seconds(time_ms: int | None) -> float | None:
+    return None if time_ms is None else time_ms / 1000

@@ -15,8 +15,9 @@ from rcpd_streams.worker.web.routes import Routes
 _PAGE = {
     "/": ("index.html", "text/html"),
     "/page.css": ("page.css", "text/css"),
-    "/page.js": ("page.js", "text/javascript"),
-    "/chart.js": ("chart.js", "text/javascript"),
+    **{
+        f"/{name}.js": (f"{name}.js", "text/javascript") for name in ("page", "chart", "health", "elements", "spelling")
+    },
 }
 
 

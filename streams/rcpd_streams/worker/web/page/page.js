@@ -1,82 +1,65 @@
-// Polls the worker and fills the page. IDs come from outside, so they only ever become text nodes.
+// Polls the worker and fills the page. The address's fragment holds the chosen video and site.
 
-import { ARROWS, drawChart, spellNumber, spellTime } from "./chart.js";
+import { drawChart } from "./chart.js";
+import { byId, cell, element, fill, link, replace } from "./elements.js";
+import { showFeeds, showHealth, showVerdict, showWorkers } from "./health.js";
+import { ARROWS, spellBandwidth, spellNumber, spellSeconds, spellTime } from "./spelling.js";
 
 const REFRESH_MS = 2000;
-const UNITS = [["d", 86400], ["h", 3600], ["min", 60]];
-const byId = (id) => document.getElementById(id);
-let newestVideo = null;
+let newest = null;
 
-function element(tag, properties, ...children) {
-  const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children);
-  return node;
-}
-
-const cell = (content, className = "") => element("td", { className }, content);
-const videoCell = (id) => cell(element("a", { href: `#${new URLSearchParams({ id })}`, title: id }, id));
+const chosen = (name) => new URLSearchParams(location.hash.slice(1)).get(name) ?? "";
+const choose = (id, site) => (location.hash = link("", { id, site }).hash);
 
 async function get(path, query = {}) {
-  const url = new URL(`${path}?${new URLSearchParams(query)}`, location.origin + location.pathname);
+  const given = Object.entries(query).filter(([, value]) => value);
+  const url = new URL(`${path}?${new URLSearchParams(given)}`, location.origin + location.pathname);
   const response = await fetch(url, { signal: AbortSignal.timeout(15000) });
   const body = await response.json();
   if (!response.ok && path !== "videos") throw new Error(body.error);
   return body;
 }
 
-function fill(id, rows, nothing) {
-  const empty = [[element("td", { className: "faint", colSpan: 3 }, nothing)]];
-  const fresh = element("tbody", { id }, ...(rows.length ? rows : empty).map((cells) => element("tr", {}, ...cells)));
-  if (!fresh.isEqualNode(byId(id))) byId(id).replaceWith(fresh); // or a selection and the focus would be lost
-}
-
-function spellSeconds(seconds) {
-  const [unit, size] = UNITS.find(([, size]) => seconds >= size) ?? ["s", 1];
-  return `${spellNumber(seconds / size)} ${unit}`;
+function videoCell({ video_id: id, site }) {
+  const tag = site && !chosen("site") ? [element("span", { className: "site", title: site }, site)] : [];
+  return cell(element("div", {}, link(id, { id, site }), ...tag), "name");
 }
 
 function changeCells(change) {
-  const { video_id: id, relative_change: share, direction } = change;
+  const { relative_change: share, direction } = change;
   const size = change.kind === "new" ? "new" : share === null ? "from 0" : `${Math.round(Math.abs(share) * 100).toLocaleString("en")}%`;
   return [
-    videoCell(id),
+    videoCell(change),
     cell(`${spellNumber(change.mean_before)} → ${spellNumber(change.mean_after)}`, "number"),
     cell(`${ARROWS[direction]} ${size}`, `number ${direction}`),
   ];
 }
 
-function demandCells({ video_id: id, plan_now: now, ahead }) {
+function demandCells(demand) {
+  const { plan_now: now, plan_bytes_now: bytes, interval_seconds: seconds, ahead } = demand;
   const top = ahead.reduce((best, step) => (step.plan > best.plan ? step : best), { plan: now });
+  const plan = spellNumber(now) + (bytes === undefined ? "" : ` (${spellBandwidth(bytes, seconds)})`);
   const later = top.from ? `${spellNumber(top.plan)} at ${spellTime(top.from)}` : "–";
-  return [videoCell(id), cell(spellNumber(now), "number"), cell(later, "number")];
+  return [videoCell(demand), cell(plan, "number"), cell(later, "number time")];
 }
 
-function showWorkers({ app_id: app, workers, unreachable }) {
-  byId("app").textContent = app;
-  const without = (url, state, className) => [cell(url), element("td", { className, colSpan: 4 }, state)];
-  const rows = workers.flatMap(({ url, ready, partitions }) => {
-    if (!partitions.length) return [without(url, ready ? "has no partition" : "is starting", "faint")];
-    return partitions.map(({ partition, videos, lag, clock_delay_seconds: delay }) => {
-      const figures = [String(partition), spellNumber(videos), lag === null ? "–" : spellNumber(lag)];
-      return [cell(url), ...[...figures, delay === null ? "–" : spellSeconds(delay)].map((text) => cell(text, "number"))];
-    });
-  });
-  fill("workers", [...rows, ...unreachable.map((url) => without(url, "does not answer", "trouble"))], "None");
-  const named = ({ partition, warnings }) => warnings.map((text) => `partition ${partition}: ${text}`);
-  const warnings = [...new Set(workers.flatMap((worker) => [...worker.warnings, ...worker.partitions.flatMap(named)]))];
-  byId("warnings").replaceChildren(...warnings.map((text) => element("li", {}, text)));
-  return warnings.length;
+function showSites(feeds, site) {
+  const names = [...new Set([site, ...feeds.map((feed) => feed.site)])].filter(Boolean).sort();
+  replace("site", [new Option("All sites", ""), ...names.map((name) => new Option(name, name))]);
+  Object.assign(byId("site"), { value: site, hidden: !names.length });
+  byId("scope").hidden = !names.length || Boolean(site);
 }
-
-const chosenVideo = () => new URLSearchParams(location.hash.slice(1)).get("id") || newestVideo;
 
 async function showVideo() {
-  const id = chosenVideo();
-  if (id === null) return;
-  const video = await get("videos", { id });
-  if (id !== chosenVideo()) return;
-  byId("video-name").textContent = id;
-  byId("video-facts").textContent = video.error ?? describe(video);
+  const { hash } = location;
+  const { video_id: id, site } = chosen("id") ? { video_id: chosen("id"), site: chosen("site") } : (newest ?? {});
+  const video = id ? await get("videos", { id, site }) : null;
+  if (hash !== location.hash) return;
+  byId("video-name").textContent = id ?? "No video chosen";
+  byId("video-site").textContent = site ?? "";
+  byId("video-facts").textContent = video ? (video.error ?? describe(video)) : "";
+  const others = [...(site ? [""] : []), ...(video?.sites ?? []).filter((name) => name !== site)];
+  replace("video-sites", others.map((name) => link(name || "All sites", { id, site: name })));
   drawChart(byId("chart"), video);
 }
 
@@ -88,28 +71,29 @@ function describe({ phase, level, interval_seconds: seconds, last_change: last, 
   return facts.join(" · ");
 }
 
-function showHealth(text, isTrouble) {
-  Object.assign(byId("health"), { textContent: text, className: isTrouble ? "trouble" : "" });
-}
-
 async function refresh() {
+  const site = chosen("site");
+  const scope = site ? "" : byId("scope").value;
   try {
-    const [recent, movers, hottest, workers] = await Promise.all([
-      get("changes", { limit: 8 }),
-      get("movers", { limit: 5, intervals: byId("span").value }),
-      get("hottest", { limit: 8 }),
+    const [recent, movers, hottest, totals, feed, workers] = await Promise.all([
+      get("changes", { limit: 8, site, scope }),
+      get("movers", { limit: 5, intervals: byId("span").value, site, scope }),
+      get("hottest", { limit: 8, site }),
+      get("totals", { site, scope: "all" }),
+      get("feeds"),
       get("workers"),
     ]);
-    const rows = recent.changes.map((change) => [cell(spellTime(change.detected_at)), ...changeCells(change)]);
+    if (site !== chosen("site")) return;
+    const rows = recent.changes.map((change) => [cell(spellTime(change.detected_at), "time"), ...changeCells(change)]);
     fill("changes", rows, "None yet");
     for (const id of ["risers", "fallers"]) fill(id, movers[id].map(changeCells), "None");
     fill("hottest", hottest.videos.map(demandCells), "None above the floor");
-    const problems = showWorkers(workers);
-    newestVideo = (recent.changes[0] ?? hottest.videos[0])?.video_id ?? null;
+    showSites(feed.feeds, site);
+    showFeeds(feed, totals.missing_partitions.length ? [] : totals.totals, site);
+    const warnings = showWorkers(workers);
+    newest = recent.changes[0] ?? hottest.videos[0];
     await showVideo();
-    const missing = recent.missing_partitions.join(", ");
-    const live = problems ? `Live, with ${problems} problem${problems > 1 ? "s" : ""}: see Workers` : "Live";
-    showHealth(missing ? `Incomplete: no answer from partition ${missing}` : live, missing || problems);
+    showVerdict(feed.feeds, warnings, [...new Set([...recent.missing_partitions, ...feed.missing_partitions])]);
   } catch (error) {
     showHealth(`Out of date: ${error.message}`, true);
   }
@@ -122,8 +106,9 @@ async function keepRefreshing() {
 
 byId("search").addEventListener("submit", (event) => {
   event.preventDefault();
-  location.hash = new URLSearchParams(new FormData(event.target));
+  choose(new FormData(event.target).get("id"), chosen("site"));
 });
-byId("span").addEventListener("change", refresh);
+byId("site").addEventListener("change", (event) => choose(chosen("id"), event.target.value));
+for (const id of ["span", "scope"]) byId(id).addEventListener("change", refresh);
 addEventListener("hashchange", refresh);
 keepRefreshing();
