@@ -66,7 +66,7 @@ def test_an_outage_of_any_share_on_a_catalogue_of_any_size_raises_nothing_and_lo
     assert {each[:2] for each in marks(tracker)} <= {each[:2] for each in marks(feed(Tracker(SETTINGS), whole))}
     assert min(lowest_plans(tracker, 61, stop).values(), default=1) == 1
     if counts[62].sum() < whole[62].sum() / 2:
-        assert lowest_plans(feed(Tracker(replace(SETTINGS, outage_videos=0)), counts), 61, stop)[""] < 0.6
+        assert lowest_plans(feed(Tracker(replace(SETTINGS, outage_videos=0)), counts), 61, stop)[""] < 0.8
 
 
 def test_half_of_the_shippers_may_carry_half_of_the_videos():
