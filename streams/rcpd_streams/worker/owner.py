@@ -17,6 +17,7 @@ from rcpd_streams.worker.faust_patches.feed import Feed
 from rcpd_streams.worker.intake import Intake
 from rcpd_streams.worker.offset_note import OffsetNote
 from rcpd_streams.worker.repartition.exchange import Exchange
+from rcpd_streams.worker.reporting.feed_watch import FeedWatch
 from rcpd_streams.worker.reporting.metrics import Metrics, Work
 from rcpd_streams.worker.reporting.rejection_log import RejectionLog
 from rcpd_streams.worker.reporting.rejection_share import RejectionShare
@@ -74,6 +75,7 @@ class Owner:
         self._dead_letter_bytes = 0
         self._rejection_log = RejectionLog(partition, config.dead_letter_topic)
         self._rejection_share = RejectionShare(config.settings)
+        self._feed_watch = FeedWatch(partition, self.tracker)
         self._saved_offsets: dict[TP, int] = {}
         self._saved_steps = self.tracker.series.steps
         self._saved_at = self._closing_cost_seconds = self._verify_due = 0.0
@@ -92,6 +94,7 @@ class Owner:
                 self._read_parcels(exchange, 0)
         if self._census:
             self._census.keep_up(self.tracker.judged_before)
+        self._feed_watch.look()
         self._note_offset()
         if self._carry_on() and (self._is_due() or (caught_up_at and self._has_news())):
             self.checkpoint()
@@ -135,7 +138,7 @@ class Owner:
         if (uncommitted := self._writer.open_seconds()) > OVERDUE_SECONDS:
             cure = "check the brokers, the topics' in-sync replicas and any produce quota"
             warnings.append(f"a checkpoint has not committed for {uncommitted:.0f} s, so nothing is published: {cure}")
-        return PartitionStatus(
+        status = PartitionStatus(
             partition=self._input.partition,
             lag=sum(lags) if lags else None,
             clock_delay_seconds=None if clock_ms is None else (now_ms() - clock_ms) / 1000,
@@ -145,6 +148,7 @@ class Owner:
             grace_seconds=None if self._config.settings.running_totals else self._gate.clock.grace_ms / 1000,
             uncommitted_seconds=uncommitted,
         )
+        return self._feed_watch.added_to(status)
 
     def close(self) -> None:
         self._rejection_log.flush()

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from rcpd_streams.common.errors import UserError
-from rcpd_streams.common.warm_up import CLOCK, DEMAND, warm_up
+from rcpd_streams.common.warm_up import CLOCK, DEMAND, RISES, warm_up
 from rcpd_streams.kafka.cluster import TransientError
 from rcpd_streams.worker.app import TABLE, build_app
 from rcpd_streams.worker.config import WorkerConfig
@@ -26,7 +26,6 @@ from rcpd_streams.worker.web.server import serving
 
 log = logging.getLogger(__name__)
 
-_CENSUS, _RISES = "rcpd.tracking.wholeness.counting", "rcpd.tracking.rises.scan"
 _LEAVE_SECONDS = 5.0
 _WATCH_SECONDS = 10.0
 
@@ -88,7 +87,7 @@ class Worker:
         try:
             self._topics = topics = await self._prepare_topics()
             # Before joining, so that no partition waits.
-            await asyncio.to_thread(warm_up, config.settings.preset, DEMAND, CLOCK, _CENSUS, _RISES)
+            await asyncio.to_thread(warm_up, config.settings.preset, DEMAND, CLOCK, RISES)
             self._app = app = build_app(topics)
             app.on_assignment = lambda owned, standbys: self._assign(app, topics, owned, standbys)
             log.info("joining app %s; its page is at %s", config.app_id, config.web.url)
