@@ -56,7 +56,7 @@ def test_each_command_works_with_the_acls_in_the_docs(secured, rcpd, start, dail
 
 def acls_for(pipeline, command, withheld):
     names = {"views": pipeline.input, "change-points": pipeline.output, "views-rejected": pipeline.rejected}
-    names["change-points-demand"] = pipeline.demand_topic
+    names["change-points-demand*"] = f"{pipeline.demand_topic}*"
     return [
         (kind, names.get(name, name.replace("rcpd", pipeline.app_id)), operation)
         for kind, name, operation in documented_acls(command)
