@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 
 import psutil
@@ -20,12 +21,17 @@ def demo(start, tmp_path):
     assert not [one for one in psutil.process_iter(["cmdline"]) if str(scratch) in " ".join(one.info["cmdline"] or [])]
 
 
-def test_the_demo_finds_the_changes_in_its_traffic(demo):
+def test_the_demo_finds_the_changes_in_its_traffic_and_spreads_a_hot_video(demo):
     process = demo()
     assert process.wait(300) == 0, process.err.read_text()
-    assert process.out.read_text().splitlines()[-1] == "Found 11 of 11 true changes, with 0 false alarms."
-    kinds = {words[0]: words[2] for words in map(str.split, process.out.read_text().splitlines()[1:-2])}
-    assert (kinds["premiere"], kinds["slow-burn"]) == ("new", "drift")
+    changes, loads, result = process.out.read_text().split("\n\n")
+    assert result == "Found 13 of 13 true changes, with 0 false alarms.\n"
+    kinds = {(video, site): kind for video, site, kind in re.findall(r"(\S+) +(\S+) +up +(\S+)", changes)}
+    assert (kinds["premiere", "all"], kinds["slow-burn", "all"]) == ("new", "drift")
+    assert {site for video, site in kinds if video == "local-hit"} == {"all", "sin"}
+    assert re.search(r"local-hit +sin +is spread over the caches \w, \w", changes)
+    percentages = list(map(int, re.findall(r"(\d+)%", loads)))
+    assert max(percentages[::2]) > 150 > 100 > max(percentages[1::2])
 
 
 def test_the_demo_of_a_file_gives_what_detect_gives(demo, rcpd, daily_file):
@@ -39,7 +45,7 @@ def test_the_demo_of_a_file_gives_what_detect_gives(demo, rcpd, daily_file):
 
 @pytest.mark.parametrize(
     ("send", "number", "children"),
-    [(os.killpg, signal.SIGINT, 3), (os.kill, signal.SIGTERM, 1)],
+    [(os.killpg, signal.SIGINT, 4), (os.kill, signal.SIGTERM, 1)],
     ids=["Ctrl-C once the workers run", "SIGTERM while Kafka starts"],
 )
 def test_an_interrupted_demo_cleans_up(demo, send, number, children):

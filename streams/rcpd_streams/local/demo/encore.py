@@ -3,12 +3,10 @@
 from itertools import count
 from typing import NoReturn
 
-import numpy as np
-
-from rcpd.synthetic import generate_traffic
-from rcpd.tracking.views import Views
+from rcpd.synthetic import INTERVALS, generate_traffic
 from rcpd_streams.common.wall_clock import now_ms
 from rcpd_streams.kafka.sender import ViewSender
+from rcpd_streams.local.demo.scoreboard import as_table
 from rcpd_streams.local.demo.stage import VIEWS_TOPIC, Stage
 
 _SECONDS_PER_INTERVAL = 0.5
@@ -19,12 +17,12 @@ def keep_playing(stage: Stage, first_interval: int, interval_ms: int, first_seed
     sender, time_ms, seeds = ViewSender(stage.cluster, VIEWS_TOPIC), first_interval * interval_ms, count(first_seed)
     try:
         while True:
-            traffic = generate_traffic(next(seeds))
-            for views in traffic.counts:
+            table = as_table(generate_traffic(next(seeds)), time_ms // interval_ms, interval_ms)
+            for _ in range(INTERVALS):
                 stage.pause(min(_SECONDS_PER_INTERVAL, interval_ms / 2000))
                 while time_ms > now_ms():
                     stage.pause(0.1)
-                sender.send(Views(traffic.video_ids, np.full(len(views), time_ms), views[:, None].astype(np.float64)))
+                sender.send(table.views(slice(*table.times_ms.searchsorted([time_ms, time_ms + 1]))))
                 time_ms += interval_ms
     finally:
         sender.abandon()

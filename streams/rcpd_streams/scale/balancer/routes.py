@@ -70,7 +70,7 @@ class Scalers:
             routes = msgspec.json.decode(body, type=Routes)
         except (msgspec.DecodeError, UnicodeError) as error:
             raise UserError(f"did not answer with routes: {error}") from None
-        if routes.site != self._site:
+        if self._site not in ("", routes.site):
             raise UserError(f"answered for site {routes.site!r}, and not for {self._site!r}")
         for name in sorted(set(routes.members).union(*routes.routes.values())):
             if not _NAME.fullmatch(name):
@@ -100,7 +100,9 @@ class _Refusal(msgspec.Struct):
 
 def _reason(status: int, body: bytes) -> str:
     try:
-        said = f" ({msgspec.json.decode(body, type=_Refusal).error[:300]})"
+        said = msgspec.json.decode(body, type=_Refusal).error[:300]
     except (msgspec.DecodeError, UnicodeError):
         said = ""
-    return said + (": routes come from the --web-port of `rcpd scale --pool`" if status == 404 else "")
+    if status == 404 and said in ("", "Not Found"):  # a worker's port, for example
+        said = "routes come from the --web-port of `rcpd scale --pool`"
+    return said and f" ({said})"

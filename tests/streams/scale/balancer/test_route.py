@@ -158,14 +158,14 @@ def test_a_wrong_answer_leaves_the_map_as_it_is(balancer, update, scaler, rcpd):
         ((200, b"<html>"), "did not answer with routes"),
         ((200, b"{}"), "did not answer with routes"),
         ((200, b'{"site": "", "members": [], "routes": {"\xff": []}}'), "did not answer with routes"),
-        ((200, b'{"site": "fra", "members": [], "routes": {}}'), "answered for site 'fra'"),
-        ((200, b'{"site": "", "members": ["a"], "routes": {"v": ["a\\nb"]}}'), r"names the cache 'a\nb'"),
+        ((200, b'{"site": "ams", "members": [], "routes": {}}'), "answered for site 'ams'"),
+        ((200, b'{"site": "fra", "members": ["a"], "routes": {"v": ["a\\nb"]}}'), r"names the cache 'a\nb'"),
         ((304, b""), "answered 304"),
         ((401, b'{"error": "give the --web-token"}'), "give the --web-token"),
         ((404, b""), "rcpd scale --pool"),
     ]:
         scaler.instead = answer
-        outcome = rcpd("route", "--once", "--scaler", scaler.url, *balancer.options)
+        outcome = rcpd("route", "--once", "--site=fra", "--scaler", scaler.url, *balancer.options)
         assert (outcome.status, complaint in outcome.err) == (1, True), outcome.err
     assert balancer.map.read_bytes() == before
     assert set(balancer.spread("hot", 50)) == {"a", "b"}
