@@ -17,6 +17,7 @@ import pytest
 from benchmarks.harness.pipeline import RCPD, REPOSITORY, WorkerProcess, read_topic
 from benchmarks.harness.waiting import wait_until
 from rcpd_streams.cli import segment
+from rcpd_streams.cli.options.file import Source
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.local.ports import free_port
 from tests.support.schemas import validator
@@ -36,7 +37,7 @@ TRUTH = {
     "fastly.jsonl": (NOON, {"café": rising(1), "lecture": [1] * 21}),
     "cloudfront.tsv": (NOON, {"trailer": rising(20), "lecture": [20] * 21}),
     **dict.fromkeys(
-        ["access.log", "haproxy.log", "cloudfront-standard.log", "debezium.jsonl"],
+        ["access.log", "edge.log", "alb.log", "haproxy.log", "cloudfront-standard.log", "debezium.jsonl"],
         (NOON, {"trailer": rising(1), "lecture": [1] * 21}),
     ),
     "prometheus.json": (NOON, {"trailer": rising(100), "lecture": [100] * 21}),
@@ -47,6 +48,10 @@ TRUTH = {
     "video-columns.csv": (MIDNIGHT, {"trailer": rising(100), "lecture": [100] * 18}),
     "time-columns.csv": (MIDNIGHT, {"trailer": rising(100), "lecture": [100] * 18}),
 }
+# The jump is at the second site.
+SITES = dict.fromkeys(["cloudflare.jsonl", "fastly.jsonl", "cloudfront.tsv", "cloudfront-standard.log"], ("AMS", "FRA"))
+SITES["edge.log"] = ("ams", "fra")
+MANIFEST_BYTES, SEGMENT_BYTES = 900, 2_000_000
 BLOCKS = re.findall(r"```sh\n(.*?)\n```", (REPOSITORY / "docs" / "recipes.md").read_text("utf-8"), re.DOTALL)
 LINES = [block.replace("\\\n", "").splitlines() for block in BLOCKS]
 
@@ -69,10 +74,15 @@ def _in_the_clone(monkeypatch):
 def assert_is_the_jump(changes, sample):
     changed_at, counts = TRUTH[sample]
     video, series = next(iter(counts.items()))
-    fields = ("video_id", "direction", "changed_at", "mean_before", "mean_after")
-    assert [[change[name] for name in fields] for change in changes] == [
-        [video, "up", changed_at, series[0], series[-1]]
-    ]
+    expected = [[video, None, "up", changed_at, series[0], series[-1]]]
+    if sample in SITES:
+        elsewhere = series[0] / 2
+        expected.append([video, SITES[sample][1], "up", changed_at, series[0] - elsewhere, series[-1] - elsewhere])
+    fields = ("video_id", "site", "direction", "changed_at", "mean_before", "mean_after")
+    assert (
+        sorted(([change.get(name) for name in fields] for change in changes), key=lambda each: each[1] or "")
+        == expected
+    )
 
 
 def test_each_sample_has_a_recipe():
@@ -97,6 +107,16 @@ def test_segment_gets_the_right_counts(rcpd, monkeypatch, sample):
     monkeypatch.setattr(segment, "segment", lambda counts, **more: analysed.append(counts) or analyse(counts, **more))
     assert rcpd("segment", *FILE_RECIPES[sample]).status == 0
     assert [counts[:, 0].tolist() for counts in analysed] == [series for _, series in sorted(TRUTH[sample][1].items())]
+
+
+@pytest.mark.parametrize("sample", SITES)
+def test_a_cdns_recipe_gets_its_sites_and_all_bytes(rcpd, monkeypatch, sample):
+    tables, read = [], Source.read_for
+    monkeypatch.setattr(Source, "read_for", lambda *given: tables.append(read(*given)) or tables[-1])
+    assert rcpd("segment", *FILE_RECIPES[sample]).status == 0
+    segments = (REPOSITORY / "samples" / sample).read_text().count(str(SEGMENT_BYTES))
+    total = tables[0].counts.sum() * MANIFEST_BYTES + segments * SEGMENT_BYTES
+    assert (tuple(tables[0].site_names), tables[0].sizes.sum()) == (SITES[sample], total)
 
 
 def test_totals_that_are_read_as_counts_bring_a_warning(rcpd):
@@ -124,6 +144,9 @@ def test_a_worker_gets_the_right_counts_and_finds_the_jump(broker, tmp_path, sam
     command = [*RCPD, *shlex.split(working)[1:]]
     worker = WorkerProcess(command, tmp_path / "data", tmp_path / "log", env=os.environ | variables)
 
+    def published():
+        return [json.loads(record.value()) for record in read_topic(Cluster(broker.address), f"{sample}-changes")]
+
     def counts(video):
         worker.recovered_partitions()
         status, body = worker.get(f"/videos/{quote(video)}")
@@ -133,8 +156,8 @@ def test_a_worker_gets_the_right_counts_and_finds_the_jump(broker, tmp_path, sam
         for video, series in TRUTH[sample][1].items():
             wait_until(lambda video=video: len(counts(video)) >= 19, "the intervals to close")
             assert counts(video)[:19] == series[:19]
-        records = wait_until(lambda: read_topic(Cluster(broker.address), f"{sample}-changes"), "the change point")
-        assert_is_the_jump(changes := [json.loads(record.value()) for record in records], sample)
+        wait_until(lambda: len(published()) > (sample in SITES), "the change points")
+        assert_is_the_jump(changes := published(), sample)
         validator("change-point").validate(changes[0])
         assert "DON'T MATCH" not in worker.log()
     finally:

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-import numpy as np
-
+from rcpd.tracking import views
 from rcpd_streams.input.files.table import ViewTable, merged
 
 PORTION_ROWS = 100_000
@@ -29,16 +28,14 @@ class Sums:
 def summed(table: ViewTable, interval_ms: int) -> ViewTable:
     """One row for each interval, video and site."""
     starts_ms = table.times_ms - table.times_ms % interval_ms
-    ranks = np.concatenate([[0], np.cumsum(starts_ms[1:] != starts_ms[:-1])])
-    keys = table.videos if table.sites is None else np.unique(table.series_keys(), return_inverse=True)[1]
-    groups = ranks * (int(keys.max()) + 1) + keys
-    order = np.argsort(groups, kind="stable")
-    firsts = np.flatnonzero(np.diff(groups[order], prepend=-1))
+    sums, firsts = views.summed(table.views(), starts_ms // interval_ms)
     return replace(
-        table.take(order[firsts]),
-        times_ms=starts_ms[order[firsts]],
-        counts=np.add.reduceat(table.counts[order], firsts),
-        sizes=None if table.sizes is None else np.add.reduceat(table.sizes[order], firsts),
+        table,
+        videos=table.videos[firsts],
+        times_ms=starts_ms[firsts],
+        counts=sums.counts,
+        sites=sums.sites,
+        sizes=sums.sizes,
         rows_summed_away=table.rows_read - len(firsts),
         has_rounded_times=table.has_rounded_times or bool((starts_ms != table.times_ms).any()),
         file_end_ms=table.end_ms,

@@ -36,7 +36,7 @@ _APACHE = {
     "T": "request_time",
     "D": "request_time_us",
 }
-_APACHE_PREFIXES = {"i": "http_", "o": "sent_http_", "C": "cookie_", "e": "", "n": "", "x": ""}
+_APACHE_PREFIXES = {"i": "http_", "o": "sent_http_", "C": "cookie_", "e": "", "n": "", "x": "", "V": ""}
 _DIRECTIVE = re.compile(r"(?:log_format\s+\S+(?:\s+escape=\w+)?|LogFormat)\s+(.*)", re.DOTALL)
 _QUOTED = r"""'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)\""""
 _VARIABLE = re.compile(r"\$(?:\{(\w+)\}|(\w+))")
