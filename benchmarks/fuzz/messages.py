@@ -118,9 +118,20 @@ HAPROXY = lines(
     'lb[1]: ::1:33 [02/Mar/2026:12:00:00.000] in app/a 0/0/1/2/3 {2} {3} - - ---- 1/1/1/1/0 0/0 "GET {0} HTTP/2"'
 )
 
+ANY_LINE = lines(
+    'h2 2026-03-02T12:00:02.000000Z app/lb ::1:404 0.000 0.001 {2} 200 304 {3} "GET {0} HTTP/2.0" "P/1 (a, b)" -',
+    '[2026-03-02T12:00:02.000Z] "GET {0} HTTP/1.1" {2} - via_upstream - "-" 0 {3} 2 1 "-" "P/1"\n',
+    "1772452802.000    200 ::1 TCP_HIT/{2} {3} GET {0} - HIER_DIRECT/- -",
+    '{1} router: method=GET path="{0}" bytes={3} status={2}',
+    '2026/03/02 12:00:02 [error] 7#7: *1 open() failed, client: ::1, request: "GET {0} HTTP/1.1"',
+)
+LINE_FORMAT, FORMATTED = '[$msec] "$request" $status $bytes_sent $pop', lines('[{1}] "GET {0} HTTP/2" {2} {3} FRA{3}')
+
 
 def wrapped(rng):
-    line = damaged(rng.choice([ACCESS_LOG] * 5 + [HAPROXY, as_json])(rng), rng).decode(errors="replace")
+    line = damaged(rng.choice([ACCESS_LOG] * 4 + [FORMATTED] * 4 + [ANY_LINE, HAPROXY, as_json])(rng), rng).decode(
+        errors="replace"
+    )
     fields = {rng.choice(["log"] * 5 + ["message", "body"]): line, "time": rng.choice(TIMES)}
     for name in ("status", "log.url", "message", "agent", "url"):
         fields |= {name: rng.choice([*ODD, "200", "/v/outer/1"])} if rng.random() < 0.05 else {}
@@ -167,6 +178,17 @@ CASES = {  # a message, the options, and what was chosen on the first messages
     "JSON, patterns": (as_json, Dialect(conditions=tuple(map(Condition.parse, ["video_id~/1", "at!~-0.$"]))), CHOSEN),
     "JSON, stamps": (as_json, Dialect(site_field="status", view_conditions=STATUS), Choice()),
     "registry, sites": (as_avro, Dialect(site_field="cache", bytes_field="views", view_conditions=STATUS), CHOSEN),
+    "any line": (ANY_LINE, Dialect("url", "time", conditions=STATUS), CHOSEN),
+    "line format": (
+        FORMATTED,
+        Dialect("url", "time", line_format=LINE_FORMAT, site_field="pop", bytes_field="bytes"),
+        CHOSEN,
+    ),
+    "wrapped format": (
+        wrapped,
+        Dialect("url", line_format=LINE_FORMAT, site_field="pop"),
+        Choice(time_field="log.time"),
+    ),
     "wrapped": (wrapped, Dialect(conditions=STATUS, bytes_field="bytes"), Choice("log.url", "log.time")),
     "wrapped, named": (wrapped, Dialect("url", "time", view_conditions=STATUS, site_field="agent"), Choice()),
     "registry": (as_avro, Dialect("request.url", "at", conditions=STATUS), CHOSEN),

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 import msgspec
 
-from rcpd_streams.input.access_logs import parse_line
+from rcpd_streams.input.access_logs import is_notice, parse_line
 from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS
 
 Fields = dict[str, Any]
@@ -85,15 +85,32 @@ def cmcd_in(url: str) -> dict[str, str]:
     return {key: (quoted and re.sub(r"\\(.)", r"\1", quoted)) or plain or "true" for key, quoted, plain in pairs}
 
 
+class _Formatted(str):
+    line_format: str
+
+
+def with_line_format(record: Any, line_format: str | None) -> Any:
+    """Marks the line that a record wraps, so that every look into it goes by that format."""
+    for name in WRAPPED_LINES if line_format and isinstance(record, dict) else ():
+        if isinstance(record.get(name), str):
+            record[name] = _Formatted(record[name])
+            record[name].line_format = line_format
+    return record
+
+
+def wraps_notice(record: Fields) -> bool:
+    return any(isinstance(line := record.get(name), str) and is_notice(line) for name in WRAPPED_LINES)
+
+
 def _fields_in(text: str) -> Fields | None:
-    return _parsed(text)
+    return _parsed(text, text.line_format if isinstance(text, _Formatted) else None)
 
 
 @lru_cache(4)
-def _parsed(text: str) -> Fields | None:
+def _parsed(text: str, line_format: str | None) -> Fields | None:
     """A server may write its lines as JSON."""
     if not text.lstrip().startswith("{"):
-        return parse_line(text)
+        return parse_line(text, line_format)
     with suppress(ValueError, RecursionError, msgspec.MsgspecError):
-        return dict(msgspec.json.decode(text))
+        return dict(msgspec.json.decode(text.encode()))
     return None

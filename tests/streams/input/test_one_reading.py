@@ -36,6 +36,10 @@ HAPROXY = (
 CMCD = quote('br=3200,bs,cid="café",ot=m')
 EVENT = {"video_id": "café", "ts": SECONDS}
 FIELDS = "#Fields: date time cs-uri-stem cs-uri-query sc-status"
+ENVOY = f'[{NOON}] "GET /v/caf%C3%A9/a HTTP/1.1" 200 - via_upstream'
+NOTICE = '2026/03/02 12:00:00 [error] 7#7: *1 open() failed, client: ::1, request: "GET /v/lost/a HTTP/1.1"'
+FORMATTED = f"FRA {SECONDS} /v/caf%C3%A9/a"
+BY_FORMAT = BY_URL | {"line_format": "$pop $msec $uri", "conditions": (Condition.parse("pop=FRA"),)}
 IN_OTLP = "scopeLogs.0.logRecords.0"
 LOG_RECORDS = [
     {"timeUnixNano": f"{SECONDS}000000000", "body": {"stringValue": COMBINED.replace(r"/v/caf\xC3\xA9", start)}}
@@ -89,6 +93,10 @@ SOURCES = {
         [OTLP],
         BY_URL | {"id_field": f"{IN_OTLP}.body.stringValue", "time_field": f"{IN_OTLP}.timeUnixNano"},
     ),
+    "any line, and a notice": ([ENVOY, NOTICE], BY_URL),
+    "a shipper's notice": ([{"log": COMBINED}, {"log": NOTICE}], BY_URL),
+    "a line's own format": ([FORMATTED], BY_FORMAT),
+    "a shipper's line in its own format": ([{"log": FORMATTED + "\n"}], BY_FORMAT),
     "HAProxy": ([HAPROXY], BY_URL),
     "CloudFront": (["#Version: 1.0", FIELDS, "2026-03-02\t12:00:00\t/v/café/a\t-\t200"], BY_URL),
     "IIS with CMCD": (

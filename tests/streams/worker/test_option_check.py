@@ -60,6 +60,7 @@ def test_fields_that_an_app_did_not_begin_with_are_named():
     envelope = {"payload": {"after": {"video_id": "a", "ts": START_MS}}}
     warning = warnings_after([envelope], choice=Choice.of_format_1())
     assert "--id-field 'payload.after.video_id' --time-field 'payload.after.ts'" in warning
+    assert "IDs come from 'video_id' or else the key" in warning
     assert "--count-field 'hits'" in warnings_after([{"hits": 7}] * 100)
     assert warnings_after([envelope] * 200) == ""
 

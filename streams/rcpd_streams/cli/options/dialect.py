@@ -12,6 +12,7 @@ import click
 
 from rcpd_streams.cli.options.common import with_options
 from rcpd_streams.input.dialect import EPOCH, SPREADSHEET, Condition, Dialect
+from rcpd_streams.input.log_lines.line_format import parse_format
 from rcpd_streams.input.patterns import finder
 
 
@@ -68,6 +69,11 @@ def _separator(text: str) -> str:
     return separator
 
 
+def _line_format(text: str) -> str:
+    parse_format(text)
+    return text
+
+
 def _columns(text: str) -> tuple[str, ...]:
     return tuple(name.strip() for name in text.split(","))
 
@@ -110,7 +116,11 @@ _OPTIONS = [
     click.option("--time-zone", type=_Parsed("zone", _time_zone), default="UTC", help="For times that name none."),
     click.option("--columns", type=_Parsed("a,b,c", _columns), help="The fields of delimited lines with no header."),
     click.option("--separator", type=_Parsed("char", _separator), help="Between those fields.  [default: as found]"),
-    click.option("--line-format", metavar="FORMAT", help="The log_format of nginx, or the LogFormat of Apache."),
+    click.option(
+        "--line-format",
+        type=_Parsed("format", _line_format),
+        help="The log_format of nginx, or the LogFormat of Apache.",
+    ),
     click.option("--running-totals", is_flag=True, help="Counts are readings of each video's total so far."),
     click.option(
         "--sample-rate", type=_Parsed("share", _sample_rate), default="100%", help="The share of views that is logged."

@@ -27,7 +27,7 @@ class Draft:
 
     @classmethod
     def blank(cls, size: int, dialect: Dialect) -> "Draft":
-        times_ms, counts = np.empty(size, np.int64), np.empty((size, 1 + len(dialect.metrics)))
+        times_ms, counts = np.zeros(size, np.int64), np.empty((size, 1 + len(dialect.metrics)))
         site_codes = np.zeros(size, np.int64) if dialect.site_field else None
         sizes = np.zeros(size) if dialect.bytes_field else None
         return cls([], np.full(size, DOUBTFUL), times_ms, counts, [""], site_codes, sizes)

@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from rcpd_streams.input.access_logs import parse_line
+from rcpd_streams.input.access_logs import is_notice, parse_line
 from rcpd_streams.input.dialect import EMPTY_IN_LOGS
 from rcpd_streams.input.records import Fields
 
@@ -32,15 +32,19 @@ def parse_json(value: bytes) -> Fields | list[Any]:
     return message
 
 
-def parse_json_or_log_line(value: bytes) -> Fields | list[Any]:
+def parse_json_or_log_line(value: bytes, line_format: str | None = None) -> Fields | list[Any] | None:
+    """None for a line of a server's error log."""
     try:
         return parse_json(value)
     except RejectedError:
         if value.count(b"\n") > value.endswith(b"\n") or value.startswith(b"{"):
             raise
-        if (fields := parse_line(value.decode(errors="backslashreplace"))) is None:
-            raise
-        return fields
+        line = value.decode(errors="backslashreplace")
+        if (fields := parse_line(line, line_format)) is not None or is_notice(line):
+            return fields
+        if line_format:
+            raise RejectedError("malformed", "the value is not JSON, and does not fit --line-format") from None
+        raise
 
 
 def parse_delimited(value: bytes, names: Sequence[str], separator: str | None, usual: str = ",") -> Fields:

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.tracking.views import Rejection, Views
-from rcpd_streams.input.access_logs import W3C_FIELDS
+from rcpd_streams.input.access_logs import W3C_FIELDS, is_notice
 from rcpd_streams.input.batches import records_in
+from rcpd_streams.input.clock_changes import nearest_to
 from rcpd_streams.input.dialect import Dialect
 from rcpd_streams.input.envelopes import is_in_envelope
 from rcpd_streams.input.messages.bulk.reader import BulkReader
@@ -22,7 +23,7 @@ from rcpd_streams.input.messages.fields import Passed, View, passes, read_passed
 from rcpd_streams.input.messages.formats import RejectedError, parse_delimited, parse_json_or_log_line
 from rcpd_streams.input.messages.record import MAX_BATCH_BYTES, MAX_MESSAGE_BYTES, NO_TIMESTAMP, Record, Records
 from rcpd_streams.input.patterns import TooCostlyError
-from rcpd_streams.input.records import Fields, look_up
+from rcpd_streams.input.records import Fields, look_up, with_line_format, wraps_notice
 
 if TYPE_CHECKING:  # only a worker with a registry pays for importing it
     from rcpd_streams.input.messages.framed import FramedParser
@@ -73,12 +74,14 @@ class ViewDecoder:
             except _BatchError:
                 records, draft = self._with_batches(records, index, draft, rejections)
                 break
+        draft.times_ms = nearest_to(draft.times_ms, records.timestamps, self._dialect.time_zone)
         return Decoded(records, *draft.views(records.timestamps), rejections)
 
     def fields_of(self, record: Record) -> Fields | None:
         """For a look at a message that was decoded. None if it has none."""
         with suppress(RejectedError):
-            return fields if isinstance(fields := self._fields(self._value(record)), dict) else None
+            fields = with_line_format(self._fields(self._value(record)), self._dialect.line_format)
+            return fields if isinstance(fields, dict) else None
         return None
 
     def _to_read_alone(self, records: Records, draft: Draft) -> Iterator[int]:
@@ -154,6 +157,15 @@ class ViewDecoder:
         fields = self._open(value, len(record.key or b"")) if may_be_batch else self._piece(value)
         if fields is None:
             return None
+        try:
+            return self._view_in(with_line_format(fields, dialect.line_format), record)
+        except RejectedError:
+            if wraps_notice(fields):
+                return None
+            raise
+
+    def _view_in(self, fields: Fields, record: Record) -> View | Passed | None:
+        dialect, choice = self._dialect, self.choice
         if self.unseen:
             self.unseen -= {name for name in self.unseen if look_up(fields, name) is not None}
         if not passes(fields, dialect.conditions):
@@ -177,7 +189,8 @@ class ViewDecoder:
             if self._parse or len(lines := [line for line in value.splitlines() if line.strip()]) < 2:
                 _check_size(value)
                 raise
-            if not (lines[0].startswith(_W3C_NOTES) or self.fields_of(Record(0, NO_TIMESTAMP, None, lines[0]))):
+            is_note = lines[0].startswith(_W3C_NOTES) or is_notice(lines[0].decode(errors="replace"))
+            if not (is_note or self.fields_of(Record(0, NO_TIMESTAMP, None, lines[0]))):
                 raise
             raise _BatchError(_in_proportion(lines, len(value), key_bytes)) from None
         choice = self.choice
@@ -206,7 +219,7 @@ class ViewDecoder:
             return parse_delimited(value, dialect.columns, dialect.separator)
         if self.choice.w3c_columns and not value.startswith((b"{", b"[")):
             return parse_delimited(value, self.choice.w3c_columns, None, usual=" ")
-        return parse_json_or_log_line(value)
+        return parse_json_or_log_line(value, dialect.line_format)
 
 
 def _one_record(document: Any, value: bytes) -> Fields | None:

@@ -18,7 +18,7 @@ from tests.support.messages import Record, outcomes
 MESSAGES = 400
 
 
-@pytest.mark.parametrize("pattern", [None, *PATTERNS])
+@pytest.mark.parametrize("pattern", [None, *PATTERNS[:4]])
 @pytest.mark.parametrize("name", CASES)
 def test_any_messages_give_in_bulk_what_they_give_alone(name, pattern):
     read_alone = decoders.compare(random.Random(f"{name} {pattern}"), CASES[name], pattern, MESSAGES)

@@ -127,6 +127,13 @@ def test_a_time_pattern_and_a_zone():
     assert found == [("key", 3_600_000, [1]), "malformed"]
 
 
+def test_the_hour_that_repeats_is_told_apart_by_when_its_messages_were_sent():
+    first_ms, value = 1_761_438_600_000, b'{"timestamp": "2025-10-26 02:30:00"}'
+    records = [Record(value, timestamp=first_ms + later_ms + 2000) for later_ms in (0, 3_600_000)]
+    found = outcomes(records, ViewDecoder(Dialect(time_zone=ZoneInfo("Europe/Berlin"))))
+    assert [time_ms for _, time_ms, _ in found] == [first_ms, first_ms + 3_600_000]
+
+
 def test_a_reading_needs_its_total():
     assert decode([b"{}", b'{"views": "12"}'], Dialect(running_totals=True)) == ["malformed", ("key", 1234, [12])]
 

@@ -16,7 +16,7 @@ from rcpd_streams.input.files.columns import HEAD_LINES, NULL, START_UP_LINES, C
 from rcpd_streams.input.files.formats.text import note_notices, note_start_up, require_decoded
 from rcpd_streams.input.messages.formats import RejectedError, parse_json
 from rcpd_streams.input.names import USUAL_COUNTS, USUAL_IDS, USUAL_URLS, best_named, places_of
-from rcpd_streams.input.records import WRAPPED_LINES, Fields, look_up, names_in
+from rcpd_streams.input.records import Fields, look_up, names_in, with_line_format, wraps_notice
 
 _STARTS_JSON = re.compile(r'\s*(\[\s*)?(\{\s*("|\}|$)|(?<=\[)\s*$)')
 _SPACE = re.compile(r"\s*")
@@ -46,6 +46,8 @@ class JsonRecords:
         spans_lines |= _decode(filled[0]) is None and 2 * sum(line[0] == "{" for line in filled) < len(filled)
         documents = _documents("".join(head) + rest.read()) if spans_lines else _lines(chain(head, rest))
         self._records = _records(documents, by_line=not spans_lines and len(filled) > 1)
+        if line_format := dialect.line_format:
+            self._records = ((number, with_line_format(record, line_format)) for number, record in self._records)
         self._head = list(islice(self._records, START_UP_LINES if dialect.id_pattern else HEAD_LINES))
         first = next((place for place, (_, record) in enumerate(self._head) if not self._is_start_up(record)), 0)
         note_start_up([*start_up, *self._head[:first]], notes)
@@ -87,7 +89,7 @@ class JsonRecords:
                 if not (dialect.id_field or is_insert(record, names[0], dialect)):
                     continue
                 values = [look_up(record, name) for name in names]
-                if values[0] is None and any(is_notice(str(record.get(name))) for name in WRAPPED_LINES):
+                if values[0] is None and wraps_notice(record):
                     notices += 1
                     continue
                 if values[0] is not None and id_text(values[0]) is None:

@@ -1,13 +1,10 @@
 """Finds the fields of access-log lines in the common and combined formats, as `access_logs.FORMATS` has them."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from rcpd.adaptive.kernels.compiled import compiled
-from rcpd_streams.input.access_logs import as_rfc_3339
-from rcpd_streams.input.dialect import EMPTY_IN_LOGS
 from rcpd_streams.input.machine_code import (
     BYTES,
     CELLS,
@@ -27,8 +24,8 @@ from rcpd_streams.input.machine_code import (
     peek,
     plain_end,
 )
-from rcpd_streams.input.messages.bulk.columns import Spelling, Splitter, Text, Verbatim, split_by
-from rcpd_streams.input.messages.spans import Spans
+from rcpd_streams.input.messages.bulk.any_lines import LineField
+from rcpd_streams.input.messages.bulk.columns import Spelling, Splitter, Verbatim, split_by
 
 _FIELDS = ("client", "time", "method", "url", "status", "bytes", "referer", "agent")
 _CLIENT, _TIME, _METHOD, _URL, _STATUS, _BYTES, _REFERER, _AGENT = range(len(_FIELDS))
@@ -39,24 +36,11 @@ _OTHER_STARTS = tuple(b'{["# \t')  # of JSON or a note
 _TIME_SHAPE = np.frombuffer(b'[99/aaa/9999:99:99:99 -9999] "', np.uint8)
 
 
-class _Word(Text):
-    def values(self, cells: Spans) -> list[Any]:
-        return [None if text == EMPTY_IN_LOGS else text for text in cells.texts()]
-
-
-class _Time(Text):
-    def values(self, cells: Spans) -> list[Any]:
-        return list(map(as_rfc_3339, cells.texts()))
-
-    def texts(self, cells: Spans) -> Spans:
-        return cells.only(np.zeros(len(cells), np.bool_))
-
-
 def combined_splitter(names: Sequence[str]) -> Splitter | None:
     if any("." in name for name in names):
         return None
     wanted = np.array([names.index(name) if name in names else -1 for name in _FIELDS], np.int64)
-    spellings: list[Spelling] = [{"url": Verbatim, "time": _Time}.get(name, _Word)() for name in names]
+    spellings: list[Spelling] = [Verbatim() if name == "url" else LineField(name) for name in names]
     return lambda values: split_by(_find, values, spellings, wanted)
 
 

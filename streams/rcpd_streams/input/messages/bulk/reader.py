@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from rcpd_streams.input.dialect import EPOCH, TIMESTAMP, VIDEO_ID, VIEWS, Condition, Dialect
 from rcpd_streams.input.envelopes import is_in_envelope
 from rcpd_streams.input.machine_code import Numbers
+from rcpd_streams.input.messages.bulk.any_lines import any_line_splitter
 from rcpd_streams.input.messages.bulk.columns import Column, Splitter, Verbatim, in_turn
 from rcpd_streams.input.messages.bulk.combined import combined_splitter
 from rcpd_streams.input.messages.bulk.delimited import delimited_splitter
@@ -67,7 +68,8 @@ class BulkReader:
         return [record_splitter(names, self._line_splitters), *self._line_splitters(names)]
 
     def _line_splitters(self, names: Sequence[str]) -> list[Splitter | None]:
-        return [combined_splitter(names)]
+        line_format = self._dialect.line_format
+        return [None if line_format else combined_splitter(names), any_line_splitter(names, line_format)]
 
     def _fill(self, draft: Draft, records: Records, places: Numbers, columns: dict[str, Column]) -> None:
         dialect, codes = self._dialect, np.full(len(places), LEFT_OUT)
@@ -144,17 +146,24 @@ class BulkReader:
 def _passing(conditions: tuple[Condition, ...], columns: dict[str, Column], rows: Numbers, codes: Numbers) -> Numbers:
     """It marks the rows that are too costly to test as doubtful."""
     for condition in conditions:
-        column, test = columns[condition.field].take(rows), partial(_unless_costly, condition.holds_for)
-        if isinstance(condition.wanted, tuple) or not finder(condition.wanted).words:
-            holds = column.each(test, np.int8)
-        else:
-            is_plain, plain, is_odd = sift([condition.wanted], column.texts())
-            holds = np.full(len(rows), condition.negated, np.int8)
-            holds[is_plain] = Column(plain, Verbatim()).each(test, np.int8)
-            holds[is_odd] = column.take(is_odd).each(test, np.int8)
+        holds = _holds(condition, columns[condition.field].take(rows))
         codes[rows[holds == DOUBTFUL]] = DOUBTFUL
         rows = rows[holds > 0]
     return rows
+
+
+def _holds(condition: Condition, column: Column) -> Any:
+    test, pattern = partial(_unless_costly, condition.holds_for), condition.wanted
+    if isinstance(pattern, tuple):
+        return column.each(test, np.int8)
+    is_plain, plain, is_odd = sift([pattern], column.texts())
+    holds = np.full(len(is_plain), condition.negated, np.int8)
+    if plain.lengths.max(initial=0) <= finder(pattern).longest_safe:
+        holds[is_plain] = Column(plain, Verbatim()).each(pattern.search, np.bool_) != condition.negated
+    else:
+        holds[is_plain] = Column(plain, Verbatim()).each(test, np.int8)
+    holds[is_odd] = column.take(is_odd).each(test, np.int8)
+    return holds
 
 
 def _unless_costly(read: Callable[[Any], Any], value: Any) -> Any:
