@@ -56,4 +56,4 @@ class Intake:
 
     def _letter(self, record: Record, rejection: Rejection) -> DeadLetter:
         place = (self._config.input_topic, self._partition, record.offset)
-        return dead_letter(record.key, record.value, rejection, place, self._max_letter_bytes)
+        return dead_letter(record.key, record.value, rejection, place, self._max_letter_bytes, record.schema_id)

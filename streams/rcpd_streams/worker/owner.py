@@ -135,6 +135,7 @@ class Owner:
         lags = [max(self._ends[tp] - offset, 0) for tp, offset in self._saved_offsets.items() if tp in self._ends]
         clock_ms, split = self._gate.time_ms(), self._intake.key_check.warnings.current()
         warnings = [*split, *self._intake.option_check.warnings.current(), *self._rejection_share.warnings]
+        warnings += filter(None, map(self._feed.troubles.get, self._saved_offsets))
         if (uncommitted := self._writer.open_seconds()) > OVERDUE_SECONDS:
             cure = "check the brokers, the topics' in-sync replicas and any produce quota"
             warnings.append(f"a checkpoint has not committed for {uncommitted:.0f} s, so nothing is published: {cure}")
@@ -172,7 +173,7 @@ class Owner:
         if behind := (following := fetch.next_offset()) < fetch.stable_offset:
             self._feed.ask(self._input, following)
         count = self._exchange.scatter.add if self._exchange else self.tracker.add
-        for records, next_offset, has_holes in fetch.slices(_RECORDS_AT_ONCE):
+        for records, next_offset, has_holes in fetch.slices(_RECORDS_AT_ONCE, forgiving=True):
             if has_holes:
                 self._gate.note_loss()
             self._reject(self._intake.take(records, count, self._work))
