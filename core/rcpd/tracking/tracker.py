@@ -23,6 +23,7 @@ from rcpd.tracking.sites.locality import are_local
 from rcpd.tracking.sites.names import NETWORK, Sites
 from rcpd.tracking.sites.places import TOTAL, Places, Slots
 from rcpd.tracking.sites.tally import Tally, tally
+from rcpd.tracking.sites.trail import Trail
 from rcpd.tracking.steps import STEPPED_ARRAYS, Retaken, retake_steps, take_step
 from rcpd.tracking.timing.gate import Admission, Gate
 from rcpd.tracking.timing.state import NEVER
@@ -69,6 +70,7 @@ class Tracker:
         self.judged_before = NEVER  # trails the gate while it is unknown whether a gap follows
         self.changes: list[VideoChange] = []
         self._rises = RiseWatch(settings, self.open_counts, self.places, self.demand)
+        self._trail = Trail(settings)
         self._untouched_at: int | None = None
         self._steps: deque[bytes] | None = None
         self._retaken: Retaken | None = None
@@ -198,7 +200,7 @@ class Tracker:
 
     def _parts(self) -> list[Part]:
         names: list[Part] = [self.catalogue, self.places, self.sites]
-        counts: list[Part] = [self.open_counts, self._rises, self.recent_counts]
+        counts: list[Part] = [self.open_counts, self._rises, self._trail, self.recent_counts]
         return [self.gate, self.doubts, self.judge, *names, *counts, self.series, self.change_log, self.demand]
 
     def _take(self, views: Views, admission: Admission) -> list[Rejection]:
@@ -296,9 +298,11 @@ class Tracker:
         series.make_room(len(views))
         forecasts.make_room(len(views))
         series.steps += 1
-        kinds = starts(counts.viewed, self.settings, series, self.catalogue, self.sites, self.places)
-        masks = (counts.known, fed, *kinds, counts.viewed, held, held)
-        closing = Closing(interval, series.steps, counts.counts, counts.sizes, *masks)
+        returning, new, lead_in = starts(counts.viewed, series, self.catalogue, self.sites, self.places, self._trail)
+        masks = (counts.known, fed, returning, new, counts.viewed, held, held)
+        closing = Closing(interval, series.steps, counts.counts, counts.sizes, *masks, lead_in)
+        if counts.trail:
+            self._trail.record(series.steps, interval, *counts.trail)
         alarms, expired, renewed = take_step(closing, series, forecasts)
         if self._steps is not None:
             self._steps.append(pack(closing, self.settings))

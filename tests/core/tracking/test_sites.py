@@ -63,12 +63,21 @@ def test_a_rise_everywhere_is_local_nowhere_and_the_networks_is_as_without_sites
     assert sorted((each.site, each.is_local) for each in changes if each.site) == [(f"s{n}", False) for n in range(10)]
 
 
-@pytest.mark.parametrize(("before", "kind"), [(0.02, "surge"), (None, "new")])
+@pytest.mark.parametrize(("before", "kind"), [(0.4, "surge"), (0, "new"), (None, "new")])
 def test_a_pair_that_turns_popular_gets_its_up_by_its_second_interval(before, kind):
     rates = np.full((70, 3, 4), 400.0)
     rates[:60, 0] = 0 if before is None else [before, 400, 400, 400]
     (change,) = [each for each in tracked(rates).take_changes() if each.site == "s0"]
     assert (change.point.kind, change.point.detected_index - FIRST) == (kind, 61)
+
+
+def test_a_pair_that_begins_with_a_few_views_gets_just_what_its_rows_alone_give():
+    counts = np.full((120, 3, 2), 50)
+    counts[:, 0, 0] = [0] * 20 + [1, 0, 0, 2, 1, 0, 1, 0, 0, 0, 2, 0, 1, 1, 0] + [9] * 45 + [0] * 40
+    alone = feed(Tracker(PLAIN), counts[:, :, :1]).take_changes()
+    at_site = [each for each in feed(Tracker(SETTINGS), counts).take_changes() if each.site == "s0"]
+    assert [each.point for each in at_site] == [each.point for each in alone]
+    assert [each.point.direction for each in alone] == ["up", "down"]
 
 
 def test_pairs_with_hardly_any_views_get_no_slot_and_raise_nothing():

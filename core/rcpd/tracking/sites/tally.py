@@ -1,6 +1,6 @@
 """One interval's counts for every slot: the videos, the pairs of video and site that are followed, and the totals."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from rcpd.tracking.grouping import group, sum_by
 from rcpd.tracking.open_counts import LEFT_OUT, Entries
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.sites.names import NETWORK
-from rcpd.tracking.sites.places import TOTAL, Places
+from rcpd.tracking.sites.places import TOTAL, Places, key_of
 from rcpd.tracking.videos.catalogue import NO_SLOT, Catalogue
 from rcpd.tracking.views import rounded
 
@@ -26,6 +26,7 @@ class Tally(NamedTuple):
     viewed: NDArray[np.bool_]  # it starts the slot's series, or keeps it from being forgotten
     by_site: Floats  # (sites, 3): all views, those of pairs that are not followed, and the lines that were left out
     is_silent: bool
+    trail: tuple[NDArray[np.int64], Floats] | None  # the keys and the counts of the pairs with too few views
 
 
 def tally(entries: Entries, settings: Settings, catalogue: Catalogue, places: Places, sites: int) -> Tally:
@@ -42,17 +43,23 @@ def tally(entries: Entries, settings: Settings, catalogue: Catalogue, places: Pl
     totals[NETWORK] = values.sum(axis=0)
     by_site[:, 0] = rounded(totals[:, 0])
     placed: list[tuple[NDArray[np.int64], Floats]] = []
+    trail = None
     if settings.by_site:
-        pair_slots, pair_sites, pair_values = _pairs(slots, at, values, settings, places)
+        rows = np.flatnonzero(at)
+        firsts, groups = group(slots[rows], at[rows])
+        owners, pair_sites = slots[rows[firsts]], at[rows[firsts]]
+        pair_values = sum_by(groups, values[rows], len(firsts))
+        pair_counts = rounded(pair_values[:, :dimensions])
+        few = pair_counts[:, 0] < PAIR_VIEWS
+        trail = key_of(owners, pair_sites)[in_trail := few & pair_counts.any(axis=1)], pair_counts[in_trail]
+        worthy = ~few if settings.byte_floor is None else ~few | (pair_values[:, -1] >= settings.byte_floor)
+        pair_slots = _slots_of(owners, pair_sites, worthy, places, settings.max_videos)
         followed = pair_slots != NO_SLOT
         by_site[:, 1] = rounded(np.bincount(pair_sites[~followed], pair_values[~followed, 0], sites))
         placed.append((pair_slots[followed], pair_values[followed]))
     if settings.demand_floor is not None:
         busy = np.flatnonzero((totals > 0).any(axis=1))
-        total_slots = places.find(owners := np.full(len(busy), TOTAL), busy)
-        missing = total_slots == NO_SLOT
-        total_slots[missing] = places.add(owners[missing], busy[missing])
-        placed.append((total_slots, totals[busy]))
+        placed.append((_slots_of(np.full(len(busy), TOTAL), busy, True, places, 2**31), totals[busy]))
     sums = sum_by(slots, values, len(catalogue.video_ids))
     for own_slots, own_values in placed:
         sums[own_slots] = own_values
@@ -63,19 +70,12 @@ def tally(entries: Entries, settings: Settings, catalogue: Catalogue, places: Pl
         viewed[pairs] = counts[pairs, 0] >= PAIR_VIEWS
         if not settings.by_site:  # those of an earlier run just expire
             known[places.slots[places.sites != NETWORK]] = False
-    return Tally(counts, sums[:, dimensions:].ravel(), known, viewed, by_site, not len(entries))
+    return Tally(counts, sums[:, dimensions:].ravel(), known, viewed, by_site, not len(entries), trail)
 
 
-def _pairs(
-    slots: NDArray[np.int32], at: NDArray[np.int16], values: Floats, settings: Settings, places: Places
-) -> tuple[NDArray[np.int64], NDArray[np.int16], Floats]:
-    """Each pair's slot or NO_SLOT, its site and its sums."""
-    rows = np.flatnonzero(at)
-    firsts, groups = group(slots[rows], at[rows])
-    owners, sites, sums = slots[rows[firsts]], at[rows[firsts]], sum_by(groups, values[rows], len(firsts))
-    found, worthy = places.find(owners, sites), rounded(sums[:, 0]) >= PAIR_VIEWS
-    if settings.byte_floor is not None:
-        worthy |= sums[:, -1] >= settings.byte_floor
-    new = np.flatnonzero(worthy & (found == NO_SLOT))[: max(settings.max_videos - len(places.slots), 0)]
-    found[new] = places.add(owners[new], sites[new])
-    return found, sites, sums
+def _slots_of(owners: NDArray[Any], sites: NDArray[Any], worthy: Any, places: Places, limit: int) -> NDArray[np.int64]:
+    """NO_SLOT for a place that has none and is not worthy of one, or is beyond the limit."""
+    found = places.find(owners, sites)
+    if len(new := np.flatnonzero(worthy & (found == NO_SLOT))[: max(limit - len(places.slots), 0)]):
+        found[new] = places.add(owners[new], sites[new])
+    return found

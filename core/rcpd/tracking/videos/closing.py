@@ -14,6 +14,14 @@ Mask = NDArray[np.bool_]
 _COUNT_TYPES = ("u1", "<u2", "<u4", "<f8")
 
 
+class LeadIn(NamedTuple):
+    """The few views that some pairs had before the interval from which they are followed."""
+
+    intervals: list[int]
+    slots: NDArray[np.int64]
+    counts: NDArray[np.float64]  # (intervals, slots, dimensions)
+
+
 class Closing(NamedTuple):
     """The masks and the counts have an element for each slot."""
 
@@ -25,10 +33,10 @@ class Closing(NamedTuple):
     fed: Mask  # and the detector gets it
     returning: Mask  # the video had been forgotten
     new: Mask  # it is known to have had no views before
-    quiet: Mask  # it is a pair that is known to have had few
     viewed: Mask  # the count starts the series, or keeps it from being forgotten
     held: Mask  # the count may be too low
     paused: Mask  # and so the interval does not bring it closer to being forgotten
+    lead_in: LeadIn | None = None
 
 
 class _Packed(msgspec.Struct, array_like=True):
@@ -43,16 +51,19 @@ class _Packed(msgspec.Struct, array_like=True):
     count_type: str
     counts: bytes  # of those slots
     sizes: tuple[bytes, str, bytes] | None = None  # a mask, a type and numbers likewise
+    lead_in: tuple[list[int], list[int], tuple[bytes, str, bytes]] | None = None
 
 
 def pack(closing: Closing, settings: Settings) -> bytes:
-    interval, step, counts, sizes, *masks = closing
+    interval, step, counts, sizes, *masks, lead_in = closing
     counted, count_type, numbers = _sparse(counts)
     rules = (settings.preset, settings.forget_after_ms, settings.demand_floor)
-    in_bytes = _sparse(sizes[:, None]) if settings.with_bytes else None
-    return msgspec.msgpack.encode(
-        _Packed(*rules, interval, step, False, [counted, *map(_bits, masks)], count_type, numbers, in_bytes)
-    )
+    packed = _Packed(*rules, interval, step, False, [counted, *map(_bits, masks)], count_type, numbers)
+    if settings.with_bytes:
+        packed.sizes = _sparse(sizes[:, None])
+    if lead_in:
+        packed.lead_in = lead_in.intervals, lead_in.slots.tolist(), _sparse(lead_in.counts.reshape(-1, counts.shape[1]))
+    return msgspec.msgpack.encode(packed)
 
 
 def unpack(data: bytes, settings: Settings, among: Mask) -> tuple[Closing, Settings]:
@@ -60,8 +71,7 @@ def unpack(data: bytes, settings: Settings, among: Mask) -> tuple[Closing, Setti
     packed = msgspec.msgpack.decode(data, type=_Packed)
     counted, *masks = (_mask(bits, len(among)) & among for bits in packed.masks)
     if len(masks) == 4:
-        none = np.zeros(len(among), np.bool_)
-        masks += [none, counted, among & packed.all_held, none]
+        masks += [counted, among & packed.all_held, np.zeros(len(among), np.bool_)]
     counts = _dense(packed.masks[0], packed.count_type, packed.counts, settings.preset.dimensions, among)
     sizes = _dense(*packed.sizes, 1, among).ravel() if packed.sizes else np.zeros(0)
     own = replace(
@@ -71,7 +81,13 @@ def unpack(data: bytes, settings: Settings, among: Mask) -> tuple[Closing, Setti
         demand_floor=packed.demand_floor,
         with_bytes=packed.sizes is not None,
     )
-    return Closing(packed.interval, packed.step, counts, sizes, *masks), own
+    closing = Closing._make([packed.interval, packed.step, counts, sizes, *masks, None])
+    if packed.lead_in:
+        intervals, slots = packed.lead_in[0], np.array(packed.lead_in[1], np.int64)
+        earlier = _dense(*packed.lead_in[2], counts.shape[1], np.ones(len(intervals) * len(slots), np.bool_))
+        earlier = earlier.reshape(len(intervals), len(slots), -1)
+        closing = closing._replace(lead_in=LeadIn(intervals, slots[among[slots]], earlier[:, among[slots]]))
+    return closing, own
 
 
 def _bits(mask: Mask) -> bytes:

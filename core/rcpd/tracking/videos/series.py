@@ -11,8 +11,7 @@ from rcpd.tracking.settings import Settings
 from rcpd.tracking.videos.closing import Closing
 from rcpd.tracking.videos.forgotten import Forgotten
 
-# The intervals that a returning video is taken to have had zeros in, and a quiet pair a view in every other of.
-_SILENT_HISTORY, _QUIET_HISTORY = 1000, 200
+_SILENT_HISTORY = 1000  # intervals of zeros that a returning video is taken to have had
 
 
 class Series:
@@ -38,9 +37,13 @@ class Series:
         engine = self._settings.engine
         if closing.returning.any():
             self._bytes()[closing.returning] = self._silent_row.view(np.uint8)
-        if closing.quiet.any():
-            self._bytes()[closing.quiet] = self._quiet_row.view(np.uint8)
         engine.mark_new(self.rows, np.flatnonzero(closing.new))
+        if closing.lead_in:
+            intervals, slots, counts = closing.lead_in
+            for interval, own, begun in zip(
+                intervals, counts, np.logical_or.accumulate(counts.any(axis=2)), strict=True
+            ):
+                self.advance_some(slots[begun], own[begun], interval)  # it is too late for their alarms
         if closing.paused.any():
             self.last_viewed += closing.paused & (self.last_viewed > 0)
         self.last_viewed[closing.viewed] = closing.step
@@ -88,14 +91,7 @@ class Series:
 
     @cached_property
     def _silent_row(self) -> Rows:
-        return self._row_after([0] * _SILENT_HISTORY)
-
-    @cached_property
-    def _quiet_row(self) -> Rows:
-        return self._row_after([0, 1] * (_QUIET_HISTORY // 2))
-
-    def _row_after(self, views: list[int]) -> Rows:
-        row, counts = np.zeros(1, self.rows.dtype), np.zeros((1, self._settings.preset.dimensions))
-        for interval, counts[0, 0] in enumerate(views):
-            self._settings.engine.advance(row, counts, np.ones(1, np.bool_), interval)
+        row, zeros = np.zeros(1, self.rows.dtype), np.zeros((1, self._settings.preset.dimensions))
+        for interval in range(_SILENT_HISTORY):
+            self._settings.engine.advance(row, zeros, np.ones(1, np.bool_), interval)
         return row

@@ -1,38 +1,47 @@
 """What is known of the past of a series that starts."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.tracking.settings import Settings
 from rcpd.tracking.sites.names import Sites
-from rcpd.tracking.sites.places import TOTAL, Places
+from rcpd.tracking.sites.places import TOTAL, Places, key_of
+from rcpd.tracking.sites.trail import Trail
 from rcpd.tracking.videos.catalogue import Catalogue
+from rcpd.tracking.videos.closing import LeadIn
 from rcpd.tracking.videos.series import Series
 
 # A video is new if it had no views in this many first intervals. The very first may be a sliver, and show few videos.
 WATCHED_INTERVALS = 2
-# A pair that had no reason to be followed for this long must have had under one view an interval.
-_QUIET_INTERVALS = 30
+
+
+class Starts(NamedTuple):
+    returning: NDArray[np.bool_]
+    new: NDArray[np.bool_]
+    lead_in: LeadIn | None = None
 
 
 def starts(
-    viewed: NDArray[np.bool_], settings: Settings, series: Series, catalogue: Catalogue, sites: Sites, places: Places
-) -> NDArray[np.bool_]:
-    """(3, slots): those that start in this step after they were forgotten, as new, and as pairs that were quiet."""
-    returning, new, quiet = kinds = np.zeros((3, len(viewed)), np.bool_)
+    viewed: NDArray[np.bool_], series: Series, catalogue: Catalogue, sites: Sites, places: Places, trail: Trail
+) -> Starts:
+    """Of the slots whose series start in the present step."""
+    returning, new = np.zeros((2, len(viewed)), np.bool_)
     if not len(slots := np.flatnonzero(viewed & (series.last_viewed == 0))):
-        return kinds
+        return Starts(returning, new)
     owners, at = places.of(slots)
     videos, is_pair = slots[owners == slots], (owners != slots) & (owners != TOTAL)
     if len(videos) and len(series.forgotten.ring):
         returning[videos] = series.forgotten.holds([catalogue.video_ids[slot] for slot in videos.tolist()])
     if series.steps - series.watching_since > WATCHED_INTERVALS:
         new[videos] = ~returning[videos]
-    watched = series.steps - np.maximum(sites.rows["since"][at[is_pair]], series.watching_since)
-    pairs, owners = slots[is_pair], owners[is_pair]
-    quiet[pairs] = watched > _QUIET_INTERVALS
-    for owner in np.unique(owners[quiet[pairs] & ~returning[owners]]).tolist():
-        if settings.engine.describe(series.row(owner))[0] == "training":
-            quiet[pairs[owners == owner]] = False
-    new[pairs] = (watched > WATCHED_INTERVALS) & ~quiet[pairs]
-    return kinds
+    if not is_pair.any():
+        return Starts(returning, new)
+    pairs, (intervals, counts) = slots[is_pair], trail.before(series.steps, key_of(owners[is_pair], at[is_pair]))
+    has_begun = np.logical_or.accumulate(counts.any(axis=2))
+    watched = series.steps - has_begun.sum(axis=0) - np.maximum(sites.rows["since"][at[is_pair]], series.watching_since)
+    new[pairs] = watched > WATCHED_INTERVALS
+    if not has_begun.any():
+        return Starts(returning, new)
+    first, led = int(has_begun.any(axis=1).argmax()), has_begun[-1]
+    return Starts(returning, new, LeadIn(intervals[first:], pairs[led], counts[first:, led]))
