@@ -18,11 +18,12 @@ Floats = NDArray[np.float64]
 # A cache is relieved above this fullness, and filled to the next. The gap keeps routes from changing all the time.
 _HIGH, _TARGET = 0.8, 0.65
 # Hashing may put a few unrouted videos on one cache, so none may need more than this share of the room that is left.
-_HASHED_SHARE_OF_ROOM = 0.25
-SMALLEST_ROUTED = 0.08  # of a cache, however full the pool is
+_HASHED_SHARE_OF_ROOM = 0.15
+SMALLEST_ROUTED = 0.05  # of a cache, however full the pool is
 _COLD = SMALLEST_ROUTED / 2
+_KEPT_SHARE = 0.75
 _WEIGHT_STEPS = (1, 2, 4, 8)
-_SPARE_INTERVALS, _COLD_INTERVALS = 3, 30
+_SPARE_INTERVALS, _COLD_INTERVALS = 1, 30
 # A route with no requests costs nothing, and a daily programme comes back to it.
 _SILENT_MS = 2 * 86_400_000
 
@@ -49,7 +50,7 @@ class Placement:
         displaced = self._take_members(members) if members != self._members else []
         mean = whole / self._capacities.sum()
         # In a full pool the marks close in on the mean, since no placement gets below that.
-        self._high = max(_HIGH, mean + max((1 - mean) / 2, mean / 20))
+        self._high = max(_HIGH, mean + max((1 - mean) / 3, mean / 20))
         self._target = max(_TARGET, mean + (self._high - mean) / 3)
         self._accepted = (self._high + self._target) / 2
 
@@ -176,7 +177,7 @@ class Placement:
     def _halved(self, video: str, load: float) -> Floats | None:
         """Its weights on at most half of its caches, if it fits there with room to grow."""
         own = self._shares[video]
-        if (half := np.count_nonzero(own) // 2) < max(self._rule.least, 1):
+        if (half := int(np.count_nonzero(own) * _KEPT_SHARE)) < max(self._rule.least, 1):
             return None
         room = (self._target * self._capacities - self.planned + load * own)[own > 0]
         if np.sort(room)[-half:].sum() < load:
