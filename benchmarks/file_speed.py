@@ -70,7 +70,7 @@ def write_log(file, lines):
         for minute in range(LOG_MINUTES):
             times = np.sort(START_MS + minute * MINUTE_MS + rng.integers(0, MINUTE_MS, size))
             videos = [names[each] for each in rng.choice(LOG_VIDEOS, size, p=popularity / popularity.sum()).tolist()]
-            output.writelines(f"{line}\n" for line in log_lines(rng, times, videos, as_combined))
+            output.writelines(f"{line}\n" for line in log_lines(rng, times, videos, as_combined, False))
 
 
 with tempfile.TemporaryDirectory(prefix="rcpd-") as scratch:

@@ -33,11 +33,12 @@ NOON, MIDNIGHT = "2026-03-01T12:14:00Z", "2026-03-15T00:00:00Z"
 # For each sample: when the first video's views jump, and each video's counts from its first view on.
 TRUTH = {
     "player.jsonl": (NOON, {"1001": rising(1), "2002": [1] * 21}),
-    "cloudflare.jsonl": (NOON, {"trailer": rising(10), "lecture": [10] * 21}),
-    "fastly.jsonl": (NOON, {"café": rising(1), "lecture": [1] * 21}),
-    "cloudfront.tsv": (NOON, {"trailer": rising(20), "lecture": [20] * 21}),
+    "cloudflare.jsonl": (NOON, {"trailer": rising(20), "lecture": [10] * 21}),
+    "fastly.jsonl": (NOON, {"café": rising(2), "lecture": [1] * 21}),
+    "cloudfront.tsv": (NOON, {"trailer": rising(40), "lecture": [20] * 21}),
+    **dict.fromkeys(["edge.log", "cloudfront-standard.log"], (NOON, {"trailer": rising(2), "lecture": [1] * 21})),
     **dict.fromkeys(
-        ["access.log", "edge.log", "alb.log", "haproxy.log", "cloudfront-standard.log", "debezium.jsonl"],
+        ["access.log", "alb.log", "haproxy.log", "debezium.jsonl"],
         (NOON, {"trailer": rising(1), "lecture": [1] * 21}),
     ),
     "prometheus.json": (NOON, {"trailer": rising(100), "lecture": [100] * 21}),
@@ -76,7 +77,7 @@ def assert_is_the_jump(changes, sample):
     video, series = next(iter(counts.items()))
     expected = [[video, None, "up", changed_at, series[0], series[-1]]]
     if sample in SITES:
-        elsewhere = series[0] / 2
+        elsewhere = series[0] / 4
         expected.append([video, SITES[sample][1], "up", changed_at, series[0] - elsewhere, series[-1] - elsewhere])
     fields = ("video_id", "site", "direction", "changed_at", "mean_before", "mean_after")
     assert (

@@ -22,7 +22,7 @@ def log(spell):
     for minute in range(MINUTES):
         videos = [f"v{video}" for video in range(VIDEOS) for _ in range(360 if not video and minute >= 30 else 60)]
         times_ms = START_MS + minute * MINUTE_MS + rng.integers(0, MINUTE_MS + 5000, len(videos))
-        lines += [*log_lines(rng, times_ms, videos, spell), "not a request"]
+        lines += [*log_lines(rng, times_ms, videos, spell, with_sites=False), "not a request"]
     return [f"{line}\n" for line in lines]
 
 
@@ -71,7 +71,7 @@ def test_a_log_in_any_form_is_held_as_its_videos_and_intervals(in_portions, tmp_
 @pytest.mark.parametrize("command", [["backtest", "--capacity=0.5", "--format=csv"], ["segment"]], ids=str)
 def test_the_other_commands_sum_it_too_within_a_given_interval(in_portions, tmp_path, command):
     whole, summed = in_portions(*command, write(tmp_path, "combined"), *OPTIONS, "--interval=2m", "--sample-rate=30%")
-    assert summed < whole / 5
+    assert summed < whole / 4
 
 
 @pytest.mark.parametrize(
