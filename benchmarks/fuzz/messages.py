@@ -128,15 +128,19 @@ ANY_LINE = lines(
 LINE_FORMAT, FORMATTED = '[$msec] "$request" $status $bytes_sent $pop', lines('[{1}] "GET {0} HTTP/2" {2} {3} FRA{3}')
 
 
-def wrapped(rng):
-    line = damaged(rng.choice([ACCESS_LOG] * 4 + [FORMATTED] * 4 + [ANY_LINE, HAPROXY, as_json])(rng), rng).decode(
-        errors="replace"
-    )
-    fields = {rng.choice(["log"] * 5 + ["message", "body"]): line, "time": rng.choice(TIMES)}
-    for name in ("status", "log.url", "message", "agent", "url"):
-        fields |= {name: rng.choice([*ODD, "200", "/v/outer/1"])} if rng.random() < 0.05 else {}
-    text = json.dumps(fields, ensure_ascii=rng.random() < 0.5)
-    return text.replace("&", "\\u0026").encode()
+def wrapped(*kinds):
+    def spell(rng):
+        line = rng.choice(kinds)(rng)
+        line = (damaged(line, rng) if rng.random() < 0.4 else line).decode(errors="replace")
+        fields = {rng.choice(["log"] * 8 + ["message", "body"]): line, "time": rng.choice(TIMES)}
+        for name in ("status", "log.url", "message", "agent", "url"):
+            fields |= {name: rng.choice([*ODD, "200", "/v/outer/1"])} if rng.random() < 0.05 else {}
+        return json.dumps(fields, ensure_ascii=rng.random() < 0.5).replace("&", "\\u0026").encode()
+
+    return spell
+
+
+SHIPPED = wrapped(ACCESS_LOG, ACCESS_LOG, ACCESS_LOG, ANY_LINE, HAPROXY, as_json)
 
 
 def with_cmcd(rng):
@@ -185,12 +189,12 @@ CASES = {  # a message, the options, and what was chosen on the first messages
         CHOSEN,
     ),
     "wrapped format": (
-        wrapped,
+        wrapped(FORMATTED, FORMATTED, as_json),
         Dialect("url", line_format=LINE_FORMAT, site_field="pop"),
         Choice(time_field="log.time"),
     ),
-    "wrapped": (wrapped, Dialect(conditions=STATUS, bytes_field="bytes"), Choice("log.url", "log.time")),
-    "wrapped, named": (wrapped, Dialect("url", "time", view_conditions=STATUS, site_field="agent"), Choice()),
+    "wrapped": (SHIPPED, Dialect(conditions=STATUS, bytes_field="bytes"), Choice("log.url", "log.time")),
+    "wrapped, named": (SHIPPED, Dialect("url", "time", view_conditions=STATUS, site_field="agent"), Choice()),
     "registry": (as_avro, Dialect("request.url", "at", conditions=STATUS), CHOSEN),
 }
 
