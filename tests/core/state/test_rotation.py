@@ -13,6 +13,7 @@ from rcpd.state.rotation import ROTATION
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.timing.state import LATE, Doubt
 from rcpd.tracking.tracker import Tracker
+from rcpd.tracking.videos.closing import unpack
 from rcpd.tracking.views import NO_READING, CodedIds, Views
 from tests.support.state import load, save
 
@@ -101,6 +102,32 @@ def test_steps_that_come_out_otherwise_are_noticed(stored, monkeypatch):
     load(SETTINGS, stored)
     monkeypatch.setattr("rcpd.tracking.forecasts.Forecasts.take_step", lambda *_: np.zeros(0, np.int64))
     assert not Blocks(Tracker(SETTINGS)).restore(orjson.loads(stored["summary"]), stored.get)
+
+
+@pytest.mark.parametrize("was_told", [True, False])
+def test_steps_that_other_code_took_first_end_in_line_with_what_consumers_were_told(was_told, monkeypatch):
+    keen, deaf = SETTINGS, replace(SETTINGS, preset=Adaptive(least_change=100), demand_floor=1000)
+    tracker, store = Tracker(keen if was_told else deaf), {}
+    blocks = Blocks(tracker)
+    for interval in range(2 * ROTATION - 1):
+        close(tracker, interval, np.array([[100.0], [100 if interval < 35 else 250]]))
+        save(blocks, store)
+    assert len(tracker.changes) == was_told
+    heard = {each.video_id: bool(each.plans) for each in tracker.demand.take_news()}
+
+    other_code = deaf if was_told else keen
+    monkeypatch.setattr("rcpd.tracking.steps.unpack", lambda *given: (unpack(*given)[0], other_code))
+    successor = Tracker(keen)
+    assert not (blocks := Blocks(successor)).restore(orjson.loads(store["summary"]), store.get)
+    monkeypatch.undo()
+    heard |= {each.video_id: bool(each.plans) for each in successor.demand.take_news()}
+    assert [heard.get(video, False) for video in NAMES[:2]] == [not was_told] * 2  # as the present code has it
+    save(blocks, store)
+    successor = load(keen, store)[0]
+    for interval in range(2 * ROTATION - 1, 100):
+        close(successor, interval, np.array([[100.0], [250]]))
+    (told,) = tracker.changes + successor.changes
+    assert (told.point.mean_before, told.point.mean_after) == pytest.approx((100, 250), rel=0.1)
 
 
 def test_a_lost_step_is_noticed(stored):

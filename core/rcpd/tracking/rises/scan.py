@@ -13,7 +13,7 @@ Ints = NDArray[np.int64]
 PLAN = -1  # in place of a beat: the cell holds the plan that was raised early
 _PUBLISHED = -2  # and this one the higher of that and the plan that was published
 _RATIO = 3.0
-_EMPTY = -1
+EMPTY = -1
 _SITE_BITS, _PLACE_BITS, _BEAT_RING = 10, 42, 2**20
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -29,22 +29,19 @@ def _cell(keys: Ints, key: int) -> int:
     mask = len(keys) - 1
     mixed = np.uint64(key ^ key >> 29) * _MIXER
     cell = np.int64(mixed >> np.uint64(32)) & mask
-    while keys[cell] != key and keys[cell] != _EMPTY:
+    while keys[cell] != key and keys[cell] != EMPTY:
         cell = (cell + 1) & mask
     return int(cell)
 
 
-@compiled
-def _grown(keys: Ints, sums: Floats) -> tuple[Ints, Floats]:
-    size = max(2 * len(keys), 256)
-    new_keys, new_sums = np.full(size, _EMPTY, np.int64), np.zeros((size, sums.shape[1]))
+@numba.njit((numba.int64[::1], numba.float64[:, ::1]) * 2, cache=True, nogil=True)
+def copy_table(keys: Ints, sums: Floats, new_keys: Ints, new_sums: Floats) -> None:
     for old, key in enumerate(keys):
-        if key != _EMPTY:
+        if key != EMPTY:
             cell = _cell(new_keys, key)
             new_keys[cell] = key
             for column in range(sums.shape[1]):
                 new_sums[cell, column] = sums[old, column]
-    return new_keys, new_sums
 
 
 @compiled
@@ -58,11 +55,15 @@ def _planned(sent: NDArray[np.void], slot: int, step: int, step_length: int, rat
 _TABLE = (numba.int64[::1], numba.float64[:, ::1], numba.int64)
 _ENTRIES = (numba.int64[:], numba.int16[:], numba.int32[:], numba.int16[:], numba.float64[:], numba.float64[:])
 _PLANS = (*[numba.from_dtype(SENT)[:]] * 2, numba.int64, numba.int64, numba.float64, numba.float64)
-_RULES = (numba.int64, numba.float64[::1], numba.boolean)
+_RULES = (numba.int64, numba.float64[::1], numba.boolean, numba.float64[:, ::1])
 
 
 @numba.njit(
-    (*_TABLE, *_ENTRIES, *[numba.int64[::1]] * 2, *_PLANS, *_RULES), cache=True, nogil=True, error_model="numpy"
+    (*_TABLE, *_ENTRIES, *[numba.int64[::1]] * 2, *_PLANS, *_RULES),
+    cache=True,
+    nogil=True,
+    error_model="numpy",
+    _nrt=False,
 )
 def scan(
     keys: Ints,
@@ -85,20 +86,24 @@ def scan(
     per_interval: int,
     least: Floats,
     judge: bool,
-) -> tuple[Ints, Floats, int, Floats]:
-    """Returns the table, and a row of (video, site, beat, views, bytes) for each rise. Only `judge` looks for those."""
-    width, rises, found = len(least), np.empty((16, 5)), 0
+    rises: Floats,
+) -> tuple[int, int, int]:
+    """With `judge`, each rise gets a row of (video, site, beat, views, bytes). It stops when out of room.
+
+    Returns the numbers of rows done, of cells in use, and of rises.
+    """
+    width, found = len(least), 0
     for row in range(len(videos)):
         if videos[row] < 0:
             continue
-        if 2 * (used + 4) > len(keys):
-            keys, sums = _grown(keys, sums)
+        if 2 * (used + 4) > len(keys) or found + 2 > len(rises):
+            return row, used, found
         beat = PLAN if beats[row] == PLAN else intervals[row] * per_interval + beats[row]
         for turn in range(1 + (sites[row] > 0 and beat != PLAN)):
             site = 0 if turn else sites[row]
             place = (int(np.int64(videos[row])) + 1) << _SITE_BITS | site
             cell = _cell(keys, _key(place, beat))
-            used += keys[cell] == _EMPTY
+            used += keys[cell] == EMPTY
             keys[cell] = _key(place, beat)
             sums[cell, 0] += views[row]
             if width > 1:
@@ -110,7 +115,7 @@ def scan(
             if sums[last, 0] < least[0] and sums[last, width - 1] < least[width - 1]:
                 continue
             plan = _cell(keys, _key(place, _PUBLISHED))
-            if keys[plan] == _EMPTY:
+            if keys[plan] == EMPTY:
                 slot = int(np.int64(videos[row]))
                 if site:
                     at = np.searchsorted(place_keys, place)
@@ -128,12 +133,10 @@ def scan(
                 before = _cell(keys, _key(place, beat - 2))
                 if sums[before, column] < bar:
                     continue
-                if found == len(rises):
-                    rises = np.concatenate((rises, rises))
                 rises[found, 0], rises[found, 1], rises[found, 2], rises[found, 4] = videos[row], site, beat, 0
                 for each in range(width):
                     rises[found, 3 + each] = rate = per_interval * max(sums[last, each], sums[before, each])
                     sums[plan, each] = max(sums[plan, each], rate)
                 found += 1
                 break
-    return keys, sums, used, rises[:found]
+    return len(videos), used, found

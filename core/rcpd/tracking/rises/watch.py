@@ -14,6 +14,7 @@ from rcpd.tracking.settings import BYTES_PER_VIEW, Settings
 from rcpd.tracking.sites.places import Places
 
 _LEAST_VIEWS = 5.0  # in each of two beats, beyond the multiple of the plan
+_LEAST_CELLS, _RISES_AT_ONCE = 256, 1024
 
 
 class RiseWatch:
@@ -25,8 +26,8 @@ class RiseWatch:
         least = max(_LEAST_VIEWS, (settings.demand_floor or 0) / self._beats)
         self._least = np.array([least, least * BYTES_PER_VIEW][: 1 + settings.with_bytes])
         self._last_beats = np.zeros(0, open_counts.entry_type)  # of the last closed interval
-        self._table = self._empty_table()
-        self._first_open: int | None = None  # when the table was made
+        self._keys, self._sums, self._used = np.zeros(0, np.int64), np.zeros((0, len(self._least))), 0
+        self._first_open: int | None = None  # when the table was emptied
 
     def save(self) -> State:
         return {"last-beats": self._last_beats}
@@ -44,14 +45,18 @@ class RiseWatch:
         if self._beats == 1:
             return
         if first_open != self._first_open:
-            self._table, self._first_open = self._empty_table(), first_open
+            self._new_table(1 << (2 * self._used).bit_length())
+            self._used, self._first_open = 0, first_open
             for earlier in (self._last_beats, self._open_counts.unsummed(), self._raised()):
                 self._scan(earlier, judge=False)
         if rises := self._scan(entries, judge=True):
             self._planner.raise_early(rises)
 
-    def _empty_table(self) -> tuple[NDArray[np.int64], NDArray[np.float64], int]:
-        return np.zeros(0, np.int64), np.zeros((0, len(self._least))), 0
+    def _new_table(self, cells: int) -> None:
+        from rcpd.tracking.rises.scan import EMPTY  # numba takes a second to import
+
+        self._keys = np.full(max(cells, _LEAST_CELLS), EMPTY, np.int64)
+        self._sums = np.zeros((len(self._keys), len(self._least)))
 
     def _raised(self) -> Entries:
         """As entries that give the table the plans of the videos that have been raised already."""
@@ -64,18 +69,23 @@ class RiseWatch:
         return entries
 
     def _scan(self, entries: Entries, judge: bool) -> list[Rise]:
-        from rcpd.tracking.rises.scan import scan  # numba takes a second to import
+        from rcpd.tracking.rises.scan import copy_table, scan
 
-        if not len(entries):
-            return []
-        length = (forecasts := self._planner.forecasts).step_length
-        arguments: list[Any] = [
-            *self._table,
-            *(entries[name] for name in ("interval", "beat", "slot", "site")),
-            *(entries["counts"][:, 0], entries["bytes"], self._places.keys, self._places.slots),
-            *(*forecasts.published(), (self._first_open or 0) // length, length, STEP_RATIO, BYTE_UNIT),
-            *(self._beats, self._least, judge),
-        ]
-        keys, sums, used, found = scan(*arguments)
-        self._table, beat_ms = (keys, sums, used), self._settings.beat_ms
-        return [Rise(int(video), int(site), int(beat) * beat_ms, *rest) for video, site, beat, *rest in found.tolist()]
+        rises, length, beat_ms = [], self._planner.forecasts.step_length, self._settings.beat_ms
+        while len(entries):
+            arguments: list[Any] = [
+                *(self._keys, self._sums, self._used),
+                *(entries[name] for name in ("interval", "beat", "slot", "site")),
+                *(entries["counts"][:, 0], entries["bytes"], self._places.keys, self._places.slots),
+                *self._planner.forecasts.published(),
+                *((self._first_open or 0) // length, length, STEP_RATIO, BYTE_UNIT),
+                *(self._beats, self._least, judge, found := np.empty((_RISES_AT_ONCE, 5))),
+            ]
+            done, self._used, number = scan(*arguments)
+            rows = found[:number].tolist()
+            rises += [Rise(int(video), int(site), int(beat) * beat_ms, *rest) for video, site, beat, *rest in rows]
+            if len(entries := entries[done:]) and 3 * self._used > len(self._keys):
+                keys, sums = self._keys, self._sums
+                self._new_table(2 * len(keys))
+                copy_table(keys, sums, self._keys, self._sums)
+        return rises

@@ -24,6 +24,7 @@ Floats = NDArray[np.float64]
 
 # The usual count is the median of the last ten minutes, within these numbers of intervals.
 _USUAL_MS, _LEAST_SPAN, _MOST_SPAN = 600_000, 3, 9
+_LEAST_PAST = 2  # one interval does not show what is usual
 _FALLEN = 0.8
 _HALF_LIFE_MS = 3_600_000  # of the steepest decline that is an ordinary evening's
 _SHORT_IN_DOUBT = 0.85
@@ -122,6 +123,8 @@ class Judge:
             self._after_gap = True
             return Verdict(np.ones(len(usual), np.bool_), usual, watched, end)
         in_doubt |= self._after_gap
+        if len(past) < _LEAST_PAST and not in_doubt:
+            censuses = [NOTHING] * len(censuses)
         levels, starts = zip(*(self._weigh(interval, census, in_doubt) for census in censuses), strict=True)
         # A gap may have begun within this interval.
         if not levels[NETWORK] and own[NETWORK].lacks(_SHORT_IN_DOUBT) and self._silence_is_gap(own[NETWORK]):
