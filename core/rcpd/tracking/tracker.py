@@ -24,6 +24,7 @@ from rcpd.tracking.sites.names import NETWORK, Sites
 from rcpd.tracking.sites.places import TOTAL, Places, Slots
 from rcpd.tracking.sites.tally import Tally, tally
 from rcpd.tracking.sites.trail import Trail
+from rcpd.tracking.starts import starts
 from rcpd.tracking.steps import STEPPED_ARRAYS, Retaken, retake_steps, take_step
 from rcpd.tracking.timing.gate import Admission, Gate
 from rcpd.tracking.timing.state import NEVER
@@ -31,7 +32,6 @@ from rcpd.tracking.videos.catalogue import NO_SLOT, Catalogue
 from rcpd.tracking.videos.closing import Closing, pack
 from rcpd.tracking.videos.history import RECENT_INTERVALS, ChangeLog, Found, RecentCounts
 from rcpd.tracking.videos.series import Series
-from rcpd.tracking.videos.starts import starts
 from rcpd.tracking.views import LeftOut, Rejection, Views, ids_at
 from rcpd.tracking.wholeness.doubts import Doubts
 from rcpd.tracking.wholeness.judge import FeedReport, Judge, Verdict

@@ -120,7 +120,7 @@ def summed(views: Views, *apart_by: NDArray[np.int64]) -> tuple[Views, NDArray[n
     """One row for each video and site that are alike in these columns, in their order, and the first row of each."""
     names = (CodedIds.of(views.video_ids), views.sites)
     firsts, groups = group(*apart_by, *(each.codes for each in names if each is not None))
-    sizes = None if views.sizes is None else np.bincount(groups, views.sizes, len(firsts))
+    sizes = None if views.sizes is None else sum_by(groups, views.sizes[:, None], len(firsts)).ravel()
     return views.take(firsts)._replace(counts=sum_by(groups, views.counts, len(firsts)), sizes=sizes), firsts
 
 

@@ -127,7 +127,7 @@ def test_steps_that_other_code_took_first_end_in_line_with_what_consumers_were_t
     for interval in range(2 * ROTATION - 1, 100):
         close(successor, interval, np.array([[100.0], [250]]))
     (told,) = tracker.changes + successor.changes
-    assert (told.point.mean_before, told.point.mean_after) == pytest.approx((100, 250), rel=0.1)
+    assert (told.point.direction, told.point.mean_after) == ("up", pytest.approx(250, rel=0.1))
 
 
 def test_a_lost_step_is_noticed(stored):

@@ -1,5 +1,7 @@
 """Sums views by video, site and beat in a hash table, and finds those that are far above the plan for two beats."""
 
+from typing import Any
+
 import numba
 import numpy as np
 from numpy.typing import NDArray
@@ -56,15 +58,11 @@ _TABLE = (numba.int64[::1], numba.float64[:, ::1], numba.int64)
 _ENTRIES = (numba.int64[:], numba.int16[:], numba.int32[:], numba.int16[:], numba.float64[:], numba.float64[:])
 _PLANS = (*[numba.from_dtype(SENT)[:]] * 2, numba.int64, numba.int64, numba.float64, numba.float64)
 _RULES = (numba.int64, numba.float64[::1], numba.boolean, numba.float64[:, ::1])
+# It allocates nothing, and counting references to its arrays would double its time.
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
 
 
-@numba.njit(
-    (*_TABLE, *_ENTRIES, *[numba.int64[::1]] * 2, *_PLANS, *_RULES),
-    cache=True,
-    nogil=True,
-    error_model="numpy",
-    _nrt=False,
-)
+@numba.njit((*_TABLE, *_ENTRIES, *[numba.int64[::1]] * 2, *_PLANS, *_RULES), **_OPTIONS)
 def scan(
     keys: Ints,
     sums: Floats,

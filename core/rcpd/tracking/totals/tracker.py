@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from rcpd.rfc3339 import format_time
 from rcpd.state.part import State
 from rcpd.tracking.settings import Settings
+from rcpd.tracking.starts import WATCHED_INTERVALS
 from rcpd.tracking.timing.gate import Gate
 from rcpd.tracking.timing.state import NEVER
 from rcpd.tracking.totals.counter import Counter, Totals, counter_type
 from rcpd.tracking.tracker import Tracker
 from rcpd.tracking.videos.history import RECENT_INTERVALS
-from rcpd.tracking.videos.starts import WATCHED_INTERVALS
 from rcpd.tracking.views import Rejection, Views
 
 _TRUST_ALL_MS = 2**61
