@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from rcpd.preset import Preset
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note
-from rcpd_streams.common.warm_up import CLOCK, DEMAND, warming_up
+from rcpd_streams.common.warm_up import CLOCK, DEMAND, RISES, warming_up
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.local.broker import Broker, jar_paths
 from rcpd_streams.local.ports import LOOPBACK, free_port
@@ -81,7 +81,7 @@ def running_stage(preset: Preset, worker_options: Sequence[str], scaler_options:
         broker = Broker(free_port(), folder / "kafka", jars=jars)
         cleanup.callback(broker.kill)
         note("Starting Kafka.")
-        with warming_up(preset, DEMAND, CLOCK):  # so that the workers find it compiled
+        with warming_up(preset, DEMAND, RISES, CLOCK):  # so that the workers find it compiled
             broker.start()
         note(
             f"Kafka is ready at {broker.address}. Starting {_WORKERS} workers{' and a scaler' * bool(scaler_options)}."
