@@ -63,7 +63,7 @@ class Tracker:
         self.sites = Sites(settings, lambda: np.append(self.open_counts.unsummed()["site"], self.places.sites))
         self.series = Series(settings)
         self.demand = Planner(settings, self.catalogue, self.sites, self.places)
-        self.doubts = Doubts(settings.interval_ms)
+        self.doubts = Doubts(settings.interval_ms, self._is_amid_views)
         self.judge = Judge(settings, self.sites, self.places)
         self.recent_counts = RecentCounts()
         self.change_log = ChangeLog()
@@ -255,6 +255,10 @@ class Tracker:
                 self._pass_over(min(next_known, seam_end))
             elif not self._judge(interval, next_known, None if at_end else first_open):
                 return
+
+    def _is_amid_views(self, interval: int) -> bool:
+        has_views = self.open_counts.has_views
+        return interval - 1 in self.recent_counts.intervals and has_views(interval) and has_views(interval + 1)
 
     def _pass_over(self, end: int) -> None:
         self.judge.pass_over(self.judged_before, end)

@@ -3,12 +3,14 @@
 import json
 import time
 
+import numpy as np
 import orjson
 import pytest
 
 from benchmarks.harness.traffic import MINUTE_MS, START_MS
 from benchmarks.harness.waiting import wait_until
 from rcpd_streams.common.wall_clock import now_ms
+from rcpd_streams.input.times import parse_time
 from rcpd_streams.kafka.topics import ensure_topic
 
 pytestmark = pytest.mark.kafka
@@ -31,7 +33,7 @@ def problems(rcpd, pipeline):
     return " ".join(json.loads(out)["problems"])
 
 
-def test_a_warm_start_with_wrong_clocks_in_its_history_gives_only_the_true_change(pipeline):
+def test_a_replay_with_wrong_clocks_in_its_history_gives_only_the_true_change(pipeline):
     pipeline.wait_until_shared(pipeline.start_worker("--interval=1s"))
     producer, history = pipeline.producer(), rows(now_ms() - 720_000, 600, 1000, rise_at=400)
     pipeline.send([*history[:800], ("v3", history[800][1] + 200_000, 1), *history[800:1600]], producer)
@@ -52,6 +54,26 @@ def test_a_warm_start_with_wrong_clocks_in_its_history_gives_only_the_true_chang
     sent = 0
     wait_until(live_intervals, "live intervals to close")
     assert (marks(pipeline), pipeline.dead_letters()) == ([("v0", "up")], [])
+
+
+def test_history_that_reached_the_partitions_in_long_runs_is_kept_whole_when_live_views_follow(pipeline):
+    pipeline.partitions, first_ms = 4, (now_ms() // MINUTE_MS - 200) * MINUTE_MS
+    producer, counts = pipeline.producer(), np.random.default_rng(0).lognormal(4, 0.3, (200, 8)).astype(int)
+    for (at, video), views in np.ndenumerate(counts):
+        value = orjson.dumps({"video_id": f"v{video}", "timestamp": first_ms + at * MINUTE_MS, "views": int(views)})
+        producer.produce(pipeline.input, value, partition=at // 25 % 4)
+    for number in range(4 * 16):
+        value = orjson.dumps({"video_id": f"v{number // 4 % 8}", "timestamp": now_ms()})
+        producer.produce(pipeline.input, value, partition=number % 4)
+    assert producer.flush(60) == 0
+    pipeline.wait_until_shared(worker := pipeline.start_worker("--repartition"))
+
+    def kept(video):
+        recent = (worker.get(f"/videos/v{video}")[1] or {}).get("recent_counts", ())
+        return {(parse_time(each["start"]) - first_ms) // MINUTE_MS: each["views"] for each in recent}
+
+    wait_until(lambda: all(198 in kept(video) for video in range(8)), "the history to be counted")
+    assert [list(map(kept(video).get, range(145, 199))) for video in range(8)] == counts[145:199].T.tolist()
 
 
 def test_late_views_are_reported_with_their_cure_and_produce_warns_of_them(pipeline, rcpd, tmp_path):

@@ -9,7 +9,7 @@ from rcpd.rfc3339 import format_time
 from rcpd.state.part import State
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.timing.clock import Clock
-from rcpd.tracking.timing.state import NEVER, SEAM, Doubt
+from rcpd.tracking.timing.state import LOST, NEVER, Doubt
 from rcpd.tracking.views import Rejection, Views
 
 
@@ -38,7 +38,7 @@ class Gate:
         future = views.times_ms > now_ms + self._settings.max_ahead_ms
         if self._lost_from is not None and not future.all():
             end = min(int(views.times_ms[~future].max()), now_ms) // interval_ms + 1
-            self._doubts.append(Doubt(self._lost_from, end, self._lost_from, SEAM))
+            self._doubts.append(Doubt(self._lost_from, end, self._lost_from, LOST))
             self._lost_from = None
         first_open, reached_ms = self.clock.follow(views, now_ms)
         rejected = future | (views.times_ms // interval_ms < first_open)

@@ -17,9 +17,9 @@ _MINUTE_MS = 60_000
 # The last is for views that never came through the clock, as in a warm start.
 FRESH, BACKLOG, HISTORY, PRELOADED = range(4)
 
-# Why intervals may lack views: those came late; nobody was watching, as between replayed history and live traffic; or
-# the partition had not begun, and only stragglers are from that time.
-LATE, SEAM, START = range(3)
+# Why intervals may lack views: those came late; nobody was watching, as between replayed history and live traffic; the
+# partition had not begun, and only stragglers are from that time; or offsets are missing.
+LATE, SEAM, START, LOST = range(4)
 
 # The graces that can be learned, each a quarter longer than the last.
 GRACES = np.minimum(np.rint(LEAST_GRACE_MS * 1.25 ** np.arange(23)), LONGEST_GRACE_MS).astype(np.int64)
