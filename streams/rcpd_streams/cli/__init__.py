@@ -21,6 +21,7 @@ _SUMMARIES = {
     "demo": "Run the whole pipeline, with nothing to set up.",
     "broker": "Run a one-node Apache Kafka on loopback.",
     "worker": "Turn a topic of views into a topic of change points.",
+    "warm-start": "Teach an app from old logs, before its workers start.",
     "produce": "Send a file's views to Kafka.",
     "consume": "Print change points as they come.",
     "demand": "Print the views to plan for, for each popular video.",

@@ -20,7 +20,7 @@ from rcpd_streams.kafka.topics import DEFAULT_PARTITIONS
 from rcpd_streams.output.demand import demand_topic_for
 from rcpd_streams.worker.config import WorkerConfig
 
-_OPTIONS = [
+_OPTIONS: list[Callable[[Any], Any]] = [
     cluster_options,
     replicas_option,
     app_id_option,
