@@ -4,11 +4,17 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from benchmarks.capacity import backlog, churn, latency, many_videos
+from benchmarks.capacity import backlog, churn, latency, many_sites, many_videos
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import free_port
 
-EXPERIMENTS = {"many-videos": many_videos, "latency": latency, "churn": churn, "backlog": backlog}
+EXPERIMENTS = {
+    "many-videos": many_videos,
+    "many-sites": many_sites,
+    "latency": latency,
+    "churn": churn,
+    "backlog": backlog,
+}
 
 parser = argparse.ArgumentParser(description="Memory, latency and takeover of one worker. Needs Linux.")
 parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=EXPERIMENTS)

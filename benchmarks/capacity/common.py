@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 MEGABYTE = 10**6
@@ -9,6 +10,11 @@ MEGABYTE = 10**6
 
 def video_id(number):
     return f"{number * 0x9E3779B1 % 16**11:011x}"  # as long as a YouTube ID
+
+
+def zipf_rates(rng, videos):
+    """Views an interval, in no order of slots. About one video in twenty is viewed in an interval."""
+    return rng.permutation(np.maximum(videos / 110 / np.arange(1, videos + 1), 0.02))
 
 
 def send_counts(pipeline, producer, numbers, counts, time_ms):

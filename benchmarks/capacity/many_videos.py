@@ -8,7 +8,7 @@ from datetime import datetime
 
 import numpy as np
 
-from benchmarks.capacity.common import bulk_producer, changelog_mb, peak_resident_mb, send_counts
+from benchmarks.capacity.common import bulk_producer, changelog_mb, peak_resident_mb, send_counts, zipf_rates
 from benchmarks.harness.pipeline import Pipeline
 from benchmarks.harness.traffic import MINUTE_MS, START_MS
 from benchmarks.harness.waiting import wait_until
@@ -29,8 +29,7 @@ def run(broker, folder):
 def measure(broker, folder, videos):
     folder.mkdir()
     rng = np.random.default_rng(1)
-    # Zipf, in no order of slots: about one video in twenty is viewed in an interval.
-    rates = rng.permutation(np.maximum(videos / 110 / np.arange(1, videos + 1), 0.02))
+    rates = zipf_rates(rng, videos)
     with Pipeline(broker.address, folder, 1, OPTIONS) as pipeline:
         owner = pipeline.start_worker(launcher=[sys.executable, "-m", "benchmarks.capacity.timed_heartbeats"])
         producer, closings = bulk_producer(pipeline), []
