@@ -37,7 +37,8 @@ class _Program:
     def __init__(self, tree: Tree) -> None:
         self.steps: list[list[int]] = []
         self.tests: tuple[dict[str, tuple[int, re.Pattern[str]]], ...] = ({}, {})  # of characters, and of positions
-        self.registers, self.splits, self.refers_back = 2 * tree.state.groups, 0, False
+        self.registers: int = 2 * tree.state.groups
+        self.splits, self.refers_back = 0, False
         self._depth = 0  # within lookarounds and atomic groups, where a path that was taken need not have failed
         self._add(tree, tree.state.flags)
         self._step(_MATCH)

@@ -50,6 +50,10 @@ class Batch(NamedTuple):
     def is_control(self) -> bool:
         return bool(self.attributes & _CONTROL)
 
+    def offset_at(self, delta: int) -> int:
+        """Within the batch, whatever a record claims."""
+        return self.base_offset + min(max(delta, 0), self.last_offset_delta)
+
     def is_intact(self, data: bytes) -> bool:
         return bool(google_crc32c.value(data[self.start + _CHECKED_FROM : self.stop]) == self.checksum)
 
@@ -101,7 +105,7 @@ def parts_of(data: bytes, batch: Batch, longest_record: float) -> Iterator[Part 
         while left > 0:
             size, end, last_delta, following_bytes = _whole_records(np.frombuffer(pending, np.uint8), left)
             if size:
-                left, offset = left - size, batch.base_offset + last_delta + 1
+                left, offset = left - size, batch.offset_at(last_delta) + 1
                 yield Part(batch, size, pending[:end], offset if left else batch.next_offset)
                 pending = pending[end:]
             elif following_bytes < 0:
@@ -167,8 +171,7 @@ def _after(length: int, pending: bytes, pieces: Iterator[bytes]) -> bytes:
 def _cut_record(batch: Batch, start: bytes) -> Record:
     offset_delta, key, key_end, value, value_end = _record_start(np.frombuffer(start, np.uint8))
     own_key, own_value = (None if at == NULL else start[at:end] for at, end in ((key, key_end), (value, value_end)))
-    offset = batch.base_offset + min(max(offset_delta, 0), batch.last_offset_delta)
-    return Record(offset, batch.max_timestamp, own_key, own_value)
+    return Record(batch.offset_at(offset_delta), batch.max_timestamp, own_key, own_value)
 
 
 def _time_base(batch: Batch) -> tuple[int, bool]:

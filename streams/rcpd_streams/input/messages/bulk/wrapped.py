@@ -66,7 +66,8 @@ def _starts_with(cells: Spans, first: int) -> Flags:
 
 
 def _is_lacking(name: str, column: Column) -> Flags:
-    return ((column.cells.lengths == 0) | _starts_with(column.cells, _N)) & (name not in OWN_FIELDS)
+    lacks: Flags = ((column.cells.lengths == 0) | _starts_with(column.cells, _N)) & (name not in OWN_FIELDS)
+    return lacks
 
 
 def _has_nulls_under(wrapper: str, lacking: Sequence[str], outer: dict[str, Column]) -> bool:
