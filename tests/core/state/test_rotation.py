@@ -117,8 +117,8 @@ def test_steps_that_other_code_took_first_end_in_line_with_what_consumers_were_t
 
     other_code = deaf if was_told else keen
     monkeypatch.setattr("rcpd.tracking.steps.unpack", lambda *given: (unpack(*given)[0], other_code))
-    successor = Tracker(keen)
-    assert not (blocks := Blocks(successor)).restore(orjson.loads(store["summary"]), store.get)
+    blocks = Blocks(successor := Tracker(keen))
+    assert not blocks.restore(orjson.loads(store["summary"]), store.get)
     monkeypatch.undo()
     heard |= {each.video_id: bool(each.plans) for each in successor.demand.take_news()}
     assert [heard.get(video, False) for video in NAMES[:2]] == [not was_told] * 2  # as the present code has it
