@@ -28,7 +28,7 @@ FORMATS = {
 }
 W3C_FIELDS = "#Fields:"
 _BRACKET = re.compile(r" \[\d\d/")
-_METHOD = re.compile("|".join(METHODS))
+_METHOD = re.compile(f"(?:{'|'.join(METHODS)})(?![A-Za-z])")
 _NOTICE = re.compile(r" \[[a-z]{4,6}\] \d{1,9}#\d{1,20}: |\] \[\w{0,40}:\w{4,6}\] \[pid \d")
 _NOTICE_WITHIN = 200  # characters, so that a client's text can't make one
 _CLOCK = r"(?P<clock>\d\d:\d\d:\d\d(?:[.,]\d+)?)"

@@ -41,7 +41,7 @@ _TOP_ONLY = {"id", "page", "content", "request"}
 # What a change-data-capture envelope says of itself, and what a request says of other pages.
 _ASIDE = re.compile(r"(^|\.)(schema|before|source|referr?er)\.")
 _TOTALS = re.compile(r"(grand ?|sub-?)?totals?:?|sum:?", re.IGNORECASE)
-_RESULT_WORDS = re.compile(r"_?(value|val|cnt|num|[cny]|qty|amount|f0|col\d)_?( #\w)?|(total|sum|count)(\W.*|_.*)?")
+_RESULT_WORDS = re.compile(r"_?(value|val|cnt|num|[cny]|qty|amount|f0|col\d)_?( #\w)?|(total|sum|count)(\W.*)?")
 _COUNT_WORDS = re.compile(
     r"views|viewers|plays|hits|requests|visits|streams|starts|count$|aufrufe|vues|visualiz|vistas|weergaven|visningar"
     r"|wyświetlenia|zhlédnutí|görüntüleme|просмотр|перегляд|視聴回数|再生回数|观看次数|觀看次數|조회수|المشاهدات|penayangan"

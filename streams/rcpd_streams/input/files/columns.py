@@ -79,6 +79,8 @@ def headers_among(rows: Sequence[list[str]], separator: str = "") -> list[Header
 
 def distinct(cells: pa.ChunkedArray) -> tuple[list[str], NDArray[np.int32]]:
     """The different texts, and each cell's place among them."""
+    if not len(cells):
+        return [], np.zeros(0, np.int32)
     encoded = pc.dictionary_encode(cells).combine_chunks()
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 

@@ -1,7 +1,10 @@
 """The options that leave rows out, and the account of them over a whole file."""
 
+import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import islice
 from typing import TypeVar
 
 import numpy as np
@@ -14,10 +17,10 @@ from rcpd_streams.input.dialect import Condition, Dialect
 from rcpd_streams.input.files.bad_rows import BadRows
 from rcpd_streams.input.files.columns import NoRowsError, distinct
 from rcpd_streams.input.names import CMCD_ID
-from rcpd_streams.input.patterns import TooCostlyError
+from rcpd_streams.input.patterns import TooCostlyError, finder
 
 _WHERE, _VIEW_WHERE, _CMCD, _PATTERN = "--where", "--view-where", "the lack of a CMCD cid", "--id-pattern"
-_LIKES = 3
+_LIKES, _MOST_SITES_COMPARED = 3, 10_000
 
 _Lines = NDArray[np.int64]
 _Result = TypeVar("_Result")
@@ -32,7 +35,7 @@ class Filters:
         self._kept: Counter[str] = Counter()
         # For each condition and the pattern, what it was given, until something passes it.
         self._unmet: dict[Condition | str, tuple[str, list[str]] | None] = {}
-        self._has_site, self._site_likes = False, ""
+        self._sites, self._site_likes = set[str](), ""
 
     def where(self, lines: _Lines, tested: list[pa.ChunkedArray]) -> NDArray[np.bool_]:
         """`tested` has a column for each condition."""
@@ -48,8 +51,11 @@ class Filters:
             kept = self._count(_CMCD, pc.not_equal(cells, "").to_numpy())
         if self._dialect.id_pattern is None:
             return cells, kept
-        _, found, codes = self._each(lambda text: text and self._dialect.id_in(text), lines, name, cells)
-        video_ids = pa.chunked_array([found], pa.string()).take(codes)
+        rows, texts = _worth_matching(cells, self._dialect.id_patterns)
+        _, found, codes = self._each(lambda text: text and self._dialect.id_in(text), lines[rows], name, texts)
+        places = np.full(len(cells), len(found))
+        places[rows] = codes
+        video_ids = pa.chunked_array([[*found, None]], pa.string()).take(places)
         matched = self._count(_PATTERN, video_ids.is_valid().to_numpy()[kept])
         likes = cells.take(np.flatnonzero(kept)[:_LIKES]).to_pylist()
         self._watch(_PATTERN, bool(matched.any()), f"--id-pattern matches no row: {name}", likes)
@@ -59,7 +65,7 @@ class Filters:
     def sites(self, lines: _Lines, name: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:
         """Null for a bad row."""
         texts, sites, codes = self._each(self._dialect.site_in, lines, name, cells)
-        self._has_site |= any(sites)
+        self._sites.update(islice(filter(None, sites), max(_MOST_SITES_COMPARED - len(self._sites), 0)))
         self._site_likes = self._site_likes or f"{name} has the likes of {texts[:_LIKES]!r:.200}"
         return pa.chunked_array([sites], pa.string()).take(codes)
 
@@ -75,9 +81,14 @@ class Filters:
                     "takes only the bytes of" if option == _VIEW_WHERE and self._dialect.bytes_field else "leaves out"
                 )
                 notes.append(f"{option} {verb} {left_out:,} of {plural(seen, 'row')}")
-        if self._site_likes and not self._has_site:
+        if self._site_likes and not self._sites:
             options = "--site-field and --site-pattern" if self._dialect.site_pattern else "--site-field"
             notes.append(f"warning: no row has a site, so check {options}: {self._site_likes}")
+        spellings: dict[str, str] = {}
+        for site in sorted(self._sites):
+            if (other := spellings.setdefault(unicodedata.normalize("NFKC", site).casefold(), site)) != site:
+                notes.append(f"warning: {other!r} and {site!r} count as two sites")
+                break
 
     def _test(
         self, option: str, conditions: Sequence[Condition], lines: _Lines, tested: list[pa.ChunkedArray]
@@ -115,3 +126,19 @@ class Filters:
             self._unmet[test] = None
         elif texts:
             self._unmet.setdefault(test, (problem, texts[:_LIKES]))
+
+
+def _worth_matching(
+    cells: pa.ChunkedArray, patterns: Sequence[re.Pattern[str]]
+) -> tuple[NDArray[np.intp], pa.ChunkedArray]:
+    """The rows that have a pattern's plain word, each without a tail that has no say, such as a session's token."""
+    is_empty = pc.equal(cells, "").to_numpy()
+    is_worth = is_empty.copy()
+    for pattern in patterns:
+        words = finder(pattern).words
+        is_worth |= pc.match_substring(cells, words[0]).to_numpy() if words else True
+    texts, first = cells if is_worth.all() else cells.filter(is_worth), finder(patterns[0])
+    if len(patterns) == 1 and first.ends_in_first_word and len(texts) and not is_empty.any():
+        starts = pc.list_element(pc.split_pattern(texts, first.words[0], max_splits=1, reverse=True), 0)
+        texts = pc.binary_join_element_wise(starts, first.words[0], "")
+    return np.flatnonzero(is_worth), texts

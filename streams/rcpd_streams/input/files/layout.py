@@ -25,6 +25,7 @@ from rcpd_streams.input.names import (
     best_count,
     best_named,
     labels_totals,
+    may_be_count,
     places_of,
     sounds_like_count,
     sounds_like_id,
@@ -167,7 +168,7 @@ class _Finder:
             for place, name in enumerate(header.names if is_open and not self._dialect.count_field else ())
             if name and place not in taken and not sounds_like_id(name) and _holds_numbers(header, place)
             # A request log has many numbers, and is long.
-            if sounds_like_count(name) or not self._dialect.id_pattern
+            if sounds_like_count(name) or may_be_count(name) or not self._dialect.id_pattern
         ]
         return Layout(LONG, header, video, time, counts, clock, numbers)
 

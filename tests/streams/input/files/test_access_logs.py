@@ -150,8 +150,8 @@ def test_start_up_lines_and_errors_are_left_out_with_a_note(read, line, ship):
     assert "left out 1 line of the server's error log" in reading.notes
 
 
-def test_plain_start_up_lines_may_come_before_json(read):
-    reading = read("starting\n" * 70 + f'{{"video_id": "a", "timestamp": "{NOON}"}}\n' * 3)
+def test_a_servers_notices_may_come_before_json(read):
+    reading = read(ERROR * 70 + f'{{"video_id": "a", "timestamp": "{NOON}"}}\n' * 3)
     assert (rows(reading), bad_lines(reading)) == (VIEW * 3, [])
 
 

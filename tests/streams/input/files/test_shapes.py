@@ -205,3 +205,8 @@ def test_numbers_that_cannot_be_read_bring_a_warning(read):
 def test_an_id_that_pandas_wrote_as_a_float_is_whole(read):
     lines = [f'{{"video_id": {video}, "timestamp": 1772452800}}' for video in ("1001.0", "1001", "1.5", "1e17")]
     assert read("\n".join(lines)).table.total_views() == {"1001": 2}
+
+
+def test_a_document_may_be_copied_from_a_page_with_its_remarks(read):
+    document = '```json\n// an answer\n{\n "data": [\n  {"video_id": "a", "timestamp": 1772452800}\n ]\n}\n```\n'
+    assert read(document).table.total_views() == {"a": 1}

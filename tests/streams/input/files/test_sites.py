@@ -93,6 +93,11 @@ def test_a_pattern_that_finds_no_site_is_warned_of(read):
     assert any("warning: no row has a site" in note and "FRA56" in note for note in notes)
 
 
+def test_sites_that_differ_only_in_case_are_warned_of(read):
+    notes = read(LOG.replace("AMS2", "ams1"), **OPTIONS | {"site_pattern": None}).notes
+    assert "warning: 'AMS1' and 'ams1' count as two sites" in notes
+
+
 @pytest.mark.parametrize(
     "wide",
     [

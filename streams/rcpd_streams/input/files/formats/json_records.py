@@ -19,7 +19,8 @@ from rcpd_streams.input.names import USUAL_COUNTS, USUAL_IDS, USUAL_URLS, best_n
 from rcpd_streams.input.records import Fields, look_up, names_in, with_line_format, wraps_notice
 
 _STARTS_JSON = re.compile(r'\s*(\[\s*)?(\{\s*("|\}|$)|(?<=\[)\s*$)')
-_SPACE = re.compile(r"\s*")
+_REMARKS = ("```", "//")  # around a document that was copied from a page
+_SPACE = re.compile(r"(?:\s+|(?:```|//).*)*")
 _RECORDS_AT_ONCE = 10_000
 
 _Numbered = tuple[int, Fields | str]  # a line's or a record's number, and the record, or the text that is none
@@ -27,7 +28,8 @@ _Numbered = tuple[int, Fields | str]  # a line's or a record's number, and the r
 
 def json_start(head: Sequence[str]) -> int | None:
     """How many lines come before the JSON, if the file is that."""
-    starts = {place: bool(_STARTS_JSON.match(line)) for place, line in enumerate(head) if line.strip()}
+    filled = ((place, line) for place, line in enumerate(head) if line.strip() and not line.startswith(_REMARKS))
+    starts = {place: bool(_STARTS_JSON.match(line)) for place, line in filled}
     first = next((place for place, is_start in starts.items() if is_start), None)
     later = [is_start for place, is_start in starts.items() if first is not None and place >= first]
     if not later or (len(later) < len(starts) and 2 * sum(later) < max(len(later), min(len(starts), 3))):

@@ -40,7 +40,8 @@ _Found = tuple[NDArray[np.int64], list[pa.Array]]  # the places of some lines, a
 
 
 def refuse_error_log(head: list[str]) -> None:
-    if all(map(is_notice, islice(filter(str.strip, head), 1))) and all(map(_is_no_request, head)):
+    others = [line for line in head if line.strip() and not is_notice(line)]
+    if 2 * len(others) < len(head) - head.count("\n") and not any(map(_may_be_view, others)):
         raise NoRowsError("it is a server's error log")
 
 
@@ -54,6 +55,8 @@ def log_sheet(head: list[str], rest: IO[str], dialect: Dialect, notes: list[str]
             problem = f"no line fits --line-format; the file has {(requests or head)[0].strip()!r:.300}"
             raise UserError(problem) if requests else NoRowsError(problem)
         return _ServerLog(head, rest, None, line_format, notes)
+    if head[0].strip() in ("{", "["):
+        return None
     if any(line.startswith(W3C_FIELDS) for line in head):
         return _W3cLog(head, rest)
     first = next((place for place, line in enumerate(head) if format_of(line) or not _is_no_request(line)), len(head))
@@ -78,6 +81,10 @@ def _is_wrapped(head: list[str], line_format: str) -> bool:
     return 2 * sum(bool(_JSON_RECORD.match(line)) for line in head) > len(head) and not parse_format(
         line_format
     ).start.startswith("{")
+
+
+def _may_be_view(line: str) -> bool:
+    return bool(_JSON_RECORD.match(line)) or has_method(line)
 
 
 def _is_no_request(line: str) -> bool:
@@ -167,7 +174,7 @@ class _ServerLog:
         else:
             splits = split_by(finder(names, self._line_format), values, [Verbatim()] * len(names))
         for places, columns in splits:
-            return places, [pa.array(column.cells.texts(), pa.string()) for column in columns]
+            return places, [_as_array(column.cells.joined(), column.cells.lengths) for column in columns]
         return _nothing(names)
 
     def _by_pattern(self, texts: pa.Array, names: list[str]) -> _Found:
@@ -189,6 +196,11 @@ class _ServerLog:
                 bad.add(first + place, f"not in the {self._known} format" if self._known else problem, line.strip())
         cells = [pa.array([record.get(name, "") for record in records.values()], pa.string()) for name in names]
         return np.array(list(records), np.int64), cells
+
+
+def _as_array(joined: bytes, lengths: NDArray[np.int64]) -> pa.Array:
+    offsets = np.append(0, lengths.cumsum()).astype(np.int32)
+    return pa.StringArray.from_buffers(len(lengths), pa.py_buffer(offsets), pa.py_buffer(joined))
 
 
 def _nothing(names: list[str]) -> _Found:
