@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timezone, tzinfo
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.dialect import EPOCH, SPREADSHEET
 from rcpd_streams.input.times import UNUSABLE, parse_time, parse_with_pattern
+from rcpd_streams.input.zone_names import zone_named
 
 _DATE_PATTERNS = (
     *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y"),
@@ -21,7 +22,7 @@ LEAST_LIKELY_MS = 10**11  # early in 1973; a smaller number is more likely a dur
 _SAMPLE = 9
 _CLOCK = re.compile(r"\d{1,2}(:\d\d(:\d\d([.,]\d+)?)? ?([AP]M|Z|[-+]\d\d:?\d\d)?)?")
 _DAY_ALONE = re.compile(r"[^:T]*\d{4}[^:T]*")
-_DATE_AND_CLOCK = re.compile(r"(.*?)(?:[ T:,]{1,2}(\d{1,2})(:\d\d.*?)(?: ?([AP]M))?( UTC)?)?", re.DOTALL)
+_DATE_AND_CLOCK = re.compile(r"(.*?)(?:[ T:,]{1,2}(\d{1,2})(:\d\d.*?)(?: ?([AP]M))?(?: ([A-Z]{3,4}))?)?", re.DOTALL)
 
 
 def parse_dates(texts: list[str], zone: tzinfo = UTC) -> list[int]:
@@ -34,11 +35,11 @@ def parse_dates(texts: list[str], zone: tzinfo = UTC) -> list[int]:
     }
     days = _read_days({parts[1] for parts in others.values() if re.search(r"\d{4}", parts[1])})
     for place, parts in others.items():
-        date, hour, rest, half, in_utc = parts.groups()
-        if date in days:
+        date, hour, rest, half, abbreviation = parts.groups()
+        if date in days and (own_zone := zone_named(abbreviation) if abbreviation else zone):
             hour = int(hour or 0) % 12 + 12 * (half == "PM") if half else int(hour or 0)
             clock = f"T{hour:02}{rest.replace(' ', '')}" if rest else ""
-            times_ms[place] = parse_or_unusable(days[date] + clock, None, UTC if in_utc else zone)
+            times_ms[place] = parse_or_unusable(days[date] + clock, None, own_zone)
     return times_ms
 
 

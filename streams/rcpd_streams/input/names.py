@@ -28,13 +28,14 @@ USUAL_URLS: Usual = (
 USUAL_TIMES: Usual = (
     [TIMESTAMP],
     ["EdgeStartTimestamp", "datetime", "event_time", "event_timestamp", "reqTimeSec", "time_iso8601", "ts", "dt"],
-    ["time_local"],
+    ["time_local", "datetimeMinute", "datetimeFiveMinutes", "datetimeFifteenMinutes", "datetimeHour"],
     ["@timestamp"],
     ["time", "date", "day"],
     ["hour", "minute", "week", "month", "created_at", "viewed_at"],
 )
 USUAL_CLOCKS: Usual = (["time"], ["hour"])
-USUAL_ZONES: Usual = (["time_zone", "tz", "tz_name"], ["utc_offset", "tz_offset", "gmt_offset"])
+# The last ones mostly mean something else.
+USUAL_ZONES: Usual = (["time_zone", "tz", "tz_name"], ["utc_offset", "tz_offset", "gmt_offset"], ["zone", "offset"])
 USUAL_COUNTS: Usual = ([VIEWS], ["view_count", "page_views", "count_views", "statistics.viewCount"], ["plays", "count"])
 
 _TOP_ONLY = {"id", "page", "content", "request"}

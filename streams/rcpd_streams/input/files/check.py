@@ -1,5 +1,6 @@
 """Rows of text to a table of views."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -14,7 +15,7 @@ from rcpd_streams.input.dates import LEAST_LIKELY_MS
 from rcpd_streams.input.dialect import EMPTY_IN_LOGS, Dialect, clean_id
 from rcpd_streams.input.files.bad_rows import BadRows
 from rcpd_streams.input.files.cells.counts import parse_counts
-from rcpd_streams.input.files.cells.zones import parse_zoned, zone_named
+from rcpd_streams.input.files.cells.zones import parse_zoned
 from rcpd_streams.input.files.columns import distinct
 from rcpd_streams.input.files.repeated_hour import RowOrder
 from rcpd_streams.input.files.rows import Column, Rows
@@ -23,8 +24,10 @@ from rcpd_streams.input.files.spelling import Spelling
 from rcpd_streams.input.files.table import ViewTable
 from rcpd_streams.input.names import labels_totals, places_of
 from rcpd_streams.input.times import UNUSABLE
+from rcpd_streams.input.zone_names import zone_named
 
 _NO_COUNT = f"is not a number from 0 to {MAX_COUNT:,}"
+_WHOLE_FLOAT = re.compile(r"(\d{1,15}\.0)?")
 _NO_BYTES = pa.array(["", EMPTY_IN_LOGS])
 _PARTS_OF_A_DATE = ("minute", "hour", "day", "week", "month")
 
@@ -42,7 +45,7 @@ class Check:
         zones = rows.zone.cells if rows.zone else None
         with ThreadPoolExecutor(1) as pool:
             parsing_times = pool.submit(parse_zoned, rows.time.cells, zones, self._dialect, self._notes)
-            video_ids, videos = _video_ids(*distinct(rows.video.cells))
+            video_ids, videos = self._video_ids()
         unfit = np.array([not 0 < len(video_id.encode()) <= MAX_ID_BYTES for video_id in video_ids])
         self._skip_totals(times_ms := parsing_times.result())
         self._reject(unfit.take(videos), rows.video, f"is longer than {MAX_ID_BYTES} bytes")
@@ -65,6 +68,14 @@ class Check:
             problem = "repeats that of an earlier reading of this video"
             self._reject(_repeats(videos, times_ms, self._good), rows.time, problem)
         return _ordered(table, self._kept(times_ms)), views.name if views else None
+
+    def _video_ids(self) -> tuple[list[str], NDArray[np.int32]]:
+        texts, places = distinct(self._rows.video.cells)
+        if any(texts) and not self._dialect.id_pattern and all(map(_WHOLE_FLOAT.fullmatch, texts)):  # as from pandas
+            self._notes.append("every ID is a whole number with .0 after it, which is left off")
+            texts = [text.removesuffix(".0") for text in texts]
+        cleaned = CodedIds.of(list(map(clean_id, texts)))
+        return cleaned.names, places if len(cleaned.names) == len(texts) else cleaned.codes.astype(np.int32)[places]
 
     def _skip_totals(self, times_ms: NDArray[np.int64]) -> None:
         rows = self._rows
@@ -130,11 +141,6 @@ class Check:
 
 def _ordered(table: ViewTable, kept: NDArray[np.intp] | slice) -> ViewTable:
     return table if isinstance(kept, slice) else table.take(kept)
-
-
-def _video_ids(texts: list[str], places: NDArray[np.int32]) -> tuple[list[str], NDArray[np.int32]]:
-    cleaned = CodedIds.of(list(map(clean_id, texts)))
-    return cleaned.names, places if len(cleaned.names) == len(texts) else cleaned.codes.astype(np.int32)[places]
 
 
 def _repeats(videos: NDArray[np.int32], times_ms: NDArray[np.int64], good: NDArray[np.bool_]) -> NDArray[np.bool_]:

@@ -12,7 +12,7 @@ from rcpd_streams.input.access_logs import has_method
 from rcpd_streams.input.dates import go_with_dates, look_like_times, look_local, with_clock
 from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS, Dialect
 from rcpd_streams.input.files.cells.counts import split_off_unit
-from rcpd_streams.input.files.cells.zones import split_off_zone, zone_named
+from rcpd_streams.input.files.cells.zones import split_off_zone
 from rcpd_streams.input.files.columns import Header, NoRowsError
 from rcpd_streams.input.files.spelling import LONG, TIME_COLUMNS, VIDEO_COLUMNS, Spelling
 from rcpd_streams.input.log_lines.words import REQUEST_FIELDS
@@ -30,6 +30,7 @@ from rcpd_streams.input.names import (
     sounds_like_count,
     sounds_like_id,
 )
+from rcpd_streams.input.zone_names import zone_named
 
 _DATE = re.compile(
     r"(\d{1,4}[-/. ]\w{1,9}[-/. ]\d{2,4}|[A-Za-z]{3,9} \d\d?, \d{4})([ T:,].*)?"
@@ -184,11 +185,9 @@ class _Finder:
         for place in (time, layout.clock or time):
             if zone_named(label := split_off_zone(header.names[place])[1]) not in (None, UTC):
                 return layout._replace(header_zone=label)
-        places = best_named(header.names, USUAL_ZONES, header.names[time], lambda place: any(header.sample(place)))
-        if not places:
-            return layout
-        if not any(map(zone_named, header.sample(places[0]))):
-            return layout._replace(unknown_zone=places[0])
+        if not (places := _zones(header)):
+            places = best_named(header.names, USUAL_ZONES[:-1], fits=lambda place: any(header.sample(place)))
+            return layout._replace(unknown_zone=next(iter(places), None))
         others = [each for each in layout.maybe_counts if each != places[0]]
         return layout._replace(zone=places[0], maybe_counts=others)
 
@@ -223,7 +222,7 @@ class _Finder:
         time = (self._time.places(header) or [0])[0]
         clock = self._clock(header, time) if self._time.places(header) else None
         sites = places_of(header.names, self._dialect.site_field) if self._dialect.site_field else []
-        labels = (time, clock, *sites, *best_named(header.names, USUAL_ZONES))
+        labels = (time, clock, *sites, *_zones(header))
         videos = [place for place, name in enumerate(header.confirmed_names()) if name and place not in labels]
         while videos and _holds_words(header, videos[-1]):  # remarks
             videos.pop()
@@ -273,6 +272,10 @@ class _Finder:
             return False
         cells = [row[place] for row in header.below for place in places if place < len(row)]
         return sum(_is_count_or_nothing(cell) for cell in cells) >= 0.8 * len(cells)
+
+
+def _zones(header: Header) -> list[int]:
+    return best_named(header.names, USUAL_ZONES, fits=lambda place: any(map(zone_named, header.sample(place))))
 
 
 def _is_count_or_nothing(cell: str) -> bool:

@@ -25,7 +25,8 @@ def choose_count(table: ViewTable, numbers: Mapping[str, NDArray[np.int32]], not
     period = period_ms(table)
     steps = table.steps_ms() if _may_be_summary(table) else np.zeros(0, np.int64)
     is_regular = len(steps) and steps.all() and (poll_ms(table) or by_month(table) or np.median(steps) == period)
-    is_summary = (is_regular and np.median(steps) >= 0.8 * _MINUTE_MS) or (bool(numbers) and _is_broken_down(table))
+    is_broken_down = bool(numbers) and _is_broken_down(table)
+    is_summary = is_broken_down or (is_regular and np.median(steps) >= 0.8 * _MINUTE_MS)
     changing = _changing(table, numbers) if is_summary or is_on_grid(table) else []
     named = [name for name in numbers if sounds_like_count(name)] or list(filter(may_be_count, changing))
     named = named or (changing if is_summary else [])
@@ -33,6 +34,7 @@ def choose_count(table: ViewTable, numbers: Mapping[str, NDArray[np.int32]], not
         if len(named) > 1:
             found = " and ".join(map(repr, named))
             raise UserError(f"the rows are sums, and {found} could each be the views: name one with --count-field")
+        notes += ["a video's rows of one time are added up; --where picks among them"] * is_broken_down
         return named[0]
     if unused := named or (changing if period >= _MINUTE_MS else list(filter(may_be_count, numbers))):
         notes.append(f"warning: {unused[0]!r} is not used; if it holds the views, name it with --count-field")

@@ -26,7 +26,7 @@ from rcpd_streams.input.machine_code import (
 
 _BACKSLASH, _SLASH, _COMMA, _COLON, _DASH, _A, _Z = b"\\/,:-AZ"
 _FROM, _TO, _SPACES, _KIND = range(4)  # a step's columns; the first two are places in the texts
-_OTHER, _STATUS, _REQUEST, _LIST = range(4)
+_OTHER, _STATUS, _REQUEST, _LIST, _BYTES = range(5)
 
 
 @lru_cache(8)
@@ -39,7 +39,8 @@ def plan_for(line_format: str) -> tuple[Bytes, Numbers]:
     steps[1:, _FROM] = steps[:-1, _TO]
     for place, (name, then, spaces) in enumerate(variables):
         is_list = then.startswith(" ") and (name.startswith("upstream_") or "forwarded" in name)
-        kind = {places.get("status"): _STATUS, places.get("request"): _REQUEST}.get(place, _LIST * is_list)
+        kind = _LIST if is_list else _BYTES if "bytes" in name else _OTHER
+        kind = {places.get("status"): _STATUS, places.get("request"): _REQUEST}.get(place, kind)
         steps[place + 1, _SPACES:] = spaces * then.startswith(" "), kind
     return np.frombuffer(b"".join(texts), np.uint8), steps
 
@@ -55,7 +56,10 @@ def _stands_at(data: Bytes, at: int, stop: int, texts: Bytes, start: int, end: i
 def _value_end(data: Bytes, at: int, stop: int, texts: Bytes, steps: Numbers, step: int) -> int:
     start, end, spaces = steps[step, _FROM], steps[step, _TO], steps[step, _SPACES]
     if start == end and step == len(steps) - 1:
-        return stop
+        # A line may go on where its format stops.
+        while at < stop and (byte(data, at) > SPACE or steps[step, _KIND] not in (_STATUS, _BYTES)):
+            at += 1
+        return min(at, stop)
     while at < stop:
         each = byte(data, at)
         if steps[step, _KIND] == _LIST and each == _COMMA and peek(data, at + 1, stop) == SPACE:

@@ -78,6 +78,7 @@ FORMATS = {
     r"$msec\t$hostname\t$scheme://$host$uri$is_args$args\t$status\t$bytes": "1772452802.000\tFRA\thttp://a/v/a/x\t206\t512",
     '"$hostname" $time_iso8601 $status $bytes "$url"': '"FRA" 2026-03-02T13:00:02+01:00 206 512 "/v/a/x"',
     '{"a":[$msec,"$uri",$status,$bytes,"$hostname"]}': '{"a":[1772452802,"/v/a/x",206,512,"FRA"]}',
+    "$hostname $msec $uri $status $bytes": "FRA 1772452802.000 /v/a/x 206 512 and more",
     r'LogFormat "%h %l %u %t \"%r\" %>s %O %{HOSTNAME}e" edge': COMBINED.replace('"-" "P/1"\n', "FRA"),
     "[%{%d/%b/%Y %T}t.%{msec_frac}t %{%z}t] %m %U%q %>s %b 5%% %{Hostname}n": (
         "[02/Mar/2026 13:00:02.000 +0100] GET /v/a/x?y 206 512 5% FRA"

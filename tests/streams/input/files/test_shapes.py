@@ -205,6 +205,7 @@ def test_numbers_that_cannot_be_read_bring_a_warning(read):
 def test_an_id_that_pandas_wrote_as_a_float_is_whole(read):
     lines = [f'{{"video_id": {video}, "timestamp": 1772452800}}' for video in ("1001.0", "1001", "1.5", "1e17")]
     assert read("\n".join(lines)).table.total_views() == {"1001": 2}
+    assert read("video_id,timestamp\n1001.0,2026-03-01\n7.0,2026-03-01").table.video_ids == ["1001", "7"]
 
 
 def test_a_document_may_be_copied_from_a_page_with_its_remarks(read):

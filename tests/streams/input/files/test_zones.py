@@ -101,6 +101,9 @@ def test_each_row_has_the_zone_that_its_column_names(read):
     [
         "video_id,Time (UTC+1)\na,2026-03-02 13:00",
         "video_id,timestamp_cet\na,2026-03-02 13:00",
+        "video_id,timestamp\na,2026-03-02 14:00:00 CEST",
+        "video_id,timestamp,zone\na,2026-03-02 21:00,Asia/Tokyo",
+        "video_id,timestamp,zone\na,2026-03-02 12:00,example.com",
         "Time [Europe/Berlin],a\n2026-03-02 13:00,1",
         f"video_id,timestamp,timezone\na,{NOON},Asia/Tokyo",
         "video_id,timestamp,timezone\na,1772452800,Asia/Tokyo",
