@@ -7,19 +7,25 @@ from typing import Any
 from rcpd_streams.input.dates import look_like_times
 from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS, as_text
 from rcpd_streams.input.names import SURE_IDS, USUAL_COUNTS, USUAL_TIMES, USUAL_URLS, best_named
+from rcpd_streams.input.patterns import TooCostlyError
 from rcpd_streams.input.records import MOST_NAMES, Fields, look_up, names_in
 
 _Path = tuple[str, ...]
+_Pair = tuple[Fields, Fields]  # the fields around a record, and its own
 
 _DEEPEST = 8
 _ROWS_LOOKED_AT = _MOST_TABLES = 20
-_MOST_AROUND = 200  # fields that each record inherits, which bounds what copying them costs
+_FREE_COPIES, _COPIES_A_FIELD = 1_000_000, 8  # of the fields around the records
+_MOST_LABELS = 100
 _ABOUT_THE_ANSWER = ("meta", "errors", "columns", "columnHeaders", "links")
 _NAMES_AND_ROWS = (("meta", "data"), ("columns", "data"), ("columns", "rows"), ("columnHeaders", "rows"))
 
 
 def records_in(document: Any) -> list[Fields] | None:
-    """The records of an array, or of a batch, each with the fields around it. None for what is one record at most."""
+    """The records of an array, or of a batch, each with the fields around it. None for what is one record at most.
+
+    Raises TooCostlyError.
+    """
     if isinstance(document, list):
         return _innermost(document) if _is_table(document) else None
     if not isinstance(document, dict) or not any(isinstance(value, list | dict) for value in document.values()):
@@ -29,12 +35,15 @@ def records_in(document: Any) -> list[Fields] | None:
             return records
     if (path := _table_path(document)) is None:
         return None
-    around = _around({name: value for name, value in document.items() if not isinstance(value, list | dict)})
-    return [around | record for record in _innermost(_at(document, path))]
+    around = {name: value for name, value in document.items() if not isinstance(value, list | dict)}
+    return _joined([(around, record) for record in _innermost(_at(document, path))])
 
 
-def _around(fields: Fields) -> Fields:
-    return fields if len(fields) <= _MOST_AROUND else dict(islice(fields.items(), _MOST_AROUND))
+def _joined(pairs: list[_Pair]) -> list[Fields]:
+    copies, own = sum(len(around) for around, _ in pairs), sum(len(record) + 1 for _, record in pairs)
+    if copies > _FREE_COPIES + _COPIES_A_FIELD * own:
+        raise TooCostlyError(f"the fields around {len(pairs):,} records are too many to copy into each")
+    return [around | record for around, record in pairs]
 
 
 def _is_table(value: Any) -> bool:
@@ -76,7 +85,7 @@ def _names(record: Fields) -> list[str]:
 
 def _has_time(record: Fields) -> bool:
     names = _names(record)
-    return bool(best_named(names, USUAL_TIMES, fits=lambda at: look_like_times([as_text(look_up(record, names[at]))])))
+    return any(look_like_times([as_text(look_up(record, names[at]))]) for at in best_named(names, USUAL_TIMES)[:2])
 
 
 def _innermost(table: list[Fields]) -> list[Fields]:
@@ -89,16 +98,15 @@ def _innermost(table: list[Fields]) -> list[Fields]:
         first = _at(group, path)[0]
         if not (len(group) == 1 or _has_time(first) or best_named(_names(first), USUAL_COUNTS) or _table_path(first)):
             break
-        table = [record for row in table for record in _ungrouped(row, path)]
+        table = _joined([pair for row in table for pair in _ungrouped(row, path)])
     return table
 
 
-def _ungrouped(group: Fields, path: _Path) -> list[Fields]:
+def _ungrouped(group: Fields, path: _Path) -> list[_Pair]:
     """Each record stands first in its own list too, so that a name such as `items.0.id` leads to it."""
     if not _is_table(rows := _at(group, path)):
-        return [] if rows == [] else [group]
-    around = _around(group)
-    return [around | _nested(path, [row]) | row for row in rows]
+        return [] if rows == [] else [({}, group)]
+    return [(group, _nested(path, [row]) | row) for row in rows]
 
 
 def _nested(path: _Path, value: Any) -> Fields:
@@ -118,18 +126,18 @@ def _rows_under_names(document: Fields) -> list[Fields] | None:
 
 def _open_telemetry_logs(document: Fields) -> list[Fields] | None:
     """A record's attributes, and its resource's, become its fields."""
-    records = []
+    pairs = []
     try:
         for resource in document.get("resourceLogs", ()):
-            around = _around(_attributes(resource.get("resource", {}).get("attributes", ())) | resource)
+            around = _attributes(resource.get("resource", {}).get("attributes", ())) | resource
             for row in (row for scope in resource.get("scopeLogs", ()) for row in scope.get("logRecords", ())):
                 own = {"scopeLogs": [{"logRecords": [row]}], "body": _plain_value(row.get("body", {}))}
                 times = (row.get(name) for name in ("timeUnixNano", "observedTimeUnixNano"))
                 own[TIMESTAMP] = next((time for time in times if time not in (None, 0, "0")), None)
-                records.append(around | row | own | _attributes(row.get("attributes", ())))
+                pairs.append((around, row | own | _attributes(row.get("attributes", ()))))
     except (AttributeError, KeyError, TypeError, RecursionError):
         return None
-    return records
+    return _joined(pairs)
 
 
 def _attributes(pairs: Any) -> Fields:
@@ -146,15 +154,16 @@ def _prometheus_series(document: Fields) -> list[Fields] | None:
     if _at(document, ("data", "resultType")) != "matrix" or not _is_table(results := _at(document, ("data", "result"))):
         return None
     try:
-        labels = [_around(dict(series["metric"])) for series in results]
+        labels = [dict(series["metric"]) for series in results]
         points = [(own, *point) for own, series in zip(labels, results, strict=True) for point in series["values"]]
         # With no usual name among the labels, the one that tells the series apart is the ID.
-        names = list(dict.fromkeys(name for own in labels for name in own))[:_MOST_AROUND]
+        names = list(dict.fromkeys(name for own in labels for name in own))[:_MOST_LABELS]
         telling = [name for name in names if len({own.get(name) for own in labels}) > 1] or names[-1:]
         label = telling[0] if len(telling) == 1 and not best_named(names, SURE_IDS) else None
-        return [
-            own | ({VIDEO_ID: own.get(label)} if label else {}) | {TIMESTAMP: time, VIEWS: value}
+        pairs = [
+            (own, ({VIDEO_ID: own.get(label)} if label else {}) | {TIMESTAMP: time, VIEWS: value})
             for own, time, value in points
         ]
     except (AttributeError, KeyError, TypeError, ValueError):
         return None
+    return _joined(pairs)

@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 _W3C_FIELDS = W3C_FIELDS.encode()
 _W3C_NOTES = (b"#Version:", b"#Software:", b"#Date:", _W3C_FIELDS)
-_MOST_PIECES = 250_000
+_MOST_PIECES, _MOST_CONTAINERS = 250_000, 500_000
 _MOST_GROWTH, _MOST_BYTES_IN_PIECES = 100, 2**27  # each piece has the key, and the fields around its batch
 
 
@@ -183,6 +183,8 @@ class ViewDecoder:
     def _open(self, value: bytes, key_bytes: int) -> Fields | None:
         """Raises _BatchError."""
         _check_size(value, MAX_BATCH_BYTES)
+        if len(value) > _MOST_CONTAINERS and value.count(b"{") + value.count(b"[") > _MOST_CONTAINERS:
+            raise RejectedError("too-large", f"the value holds over {_MOST_CONTAINERS} objects and arrays")
         try:
             document = self._fields(value)
         except RejectedError:

@@ -12,8 +12,8 @@ from rcpd_streams.input.batches import records_in
 from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS, Dialect, as_text
 from rcpd_streams.input.messages.views import Decoded, ViewDecoder
 from rcpd_streams.input.names import sounds_like_count
-from rcpd_streams.input.patterns import finder
-from rcpd_streams.input.records import names_in
+from rcpd_streams.input.patterns import TooCostlyError, finder
+from rcpd_streams.input.records import Fields, names_in
 from rcpd_streams.worker.reporting.warnings import Warnings
 
 _FILTERED_THAT_TELL = 10_000
@@ -146,7 +146,14 @@ class OptionCheck:
             self.warnings.add(
                 "fields", f"{choice.describe(self._dialect)}, but messages have more: if right, give {options}"
             )
-        elif not choice.has_batches and records_in(fields):
+        elif not choice.has_batches and _is_batch(fields):
             self.warnings.add("fields", "messages hold batches, which this app did not begin with: run `rcpd reset`")
         else:
             self.warnings.clear("fields")
+
+
+def _is_batch(fields: Fields) -> bool:
+    try:
+        return bool(records_in(fields))
+    except TooCostlyError:
+        return True

@@ -156,3 +156,17 @@ def test_a_dead_letter_too_large_for_its_topic_is_cut_and_says_so():
     cut = dead_letter(record.key, record.value, rejection, ("views", 0, 0), 20_000)
     assert len(cut.value) < 20_000
     assert ("truncated", "true") in cut.headers
+
+
+@pytest.mark.parametrize(
+    ("document", "key", "reason"),
+    [
+        ({"around": "x" * 100_000, "rows": [{}] * 5000}, b"k", "too-costly"),
+        (dict.fromkeys(map(str, range(2000)), 1) | {"rows": [{}] * 50_000}, b"k", "too-costly"),
+        ([{}] * 5000, b"k" * 100_000, "too-costly"),
+        ([{}] * 600_000, b"k", "too-large"),
+    ],
+    ids=["a long field", "many fields", "a long key", "many records"],
+)
+def test_a_batch_that_would_grow_out_of_proportion_is_one_dead_letter(document, key, reason):
+    assert outcomes([Record(orjson.dumps(document), key)]) == [reason]
