@@ -10,6 +10,7 @@ from rcpd.tracking.settings import Settings
 from rcpd_streams.cli.options.common import DEFAULT_INTERVAL_MS, spell_duration
 from rcpd_streams.cli.options.dialect import dialect_options
 from rcpd_streams.cli.options.file import Source, file_interval_option, file_options
+from rcpd_streams.cli.options.result import chosen_changes
 from rcpd_streams.cli.options.tracking import Tracking, tracking_arguments, tracking_options
 from rcpd_streams.cli.signals import interrupt_on_signals
 from rcpd_streams.common.terminal import note, plural
@@ -19,7 +20,7 @@ from rcpd_streams.local.demo.playback import play
 from rcpd_streams.local.demo.pool import PoolWatcher, scaler_options
 from rcpd_streams.local.demo.scoreboard import Scoreboard, as_table
 from rcpd_streams.local.demo.stage import Stage, running_stage
-from rcpd_streams.output.records import CHANGE_FIELDS, RecordPrinter
+from rcpd_streams.output.change_printer import ChangePrinter
 
 
 @click.command()
@@ -72,11 +73,10 @@ def _play_generated(settings: Settings, seed: int, keep_running: bool) -> None:
 def _play_file(settings: Settings, table: ViewTable, keep_running: bool) -> None:
     with running_stage(settings.preset, tracking_arguments(settings)) as stage:
         note(f"Playing {plural(len(table), 'row')} of {plural(len(table.video_ids), 'video')}, sped up.")
-        printer, count = RecordPrinter("table", CHANGE_FIELDS), 0
+        printer, count = ChangePrinter("table", chosen_changes(None, None, "table"), table.sites is not None), 0
         with closing(play(stage, table, settings)) as playback:
             for changes in playback:
-                printer.print(changes)
-                count += len(changes)
+                count += len(printer.print(changes))
         note(f"{plural(count, 'change point')}.")
         with suppress(KeyboardInterrupt):
             if _stays(stage, keep_running):

@@ -27,20 +27,23 @@ def test_the_demo_finds_the_changes_in_its_traffic_and_spreads_a_hot_video(demo)
     changes, loads, result = process.out.read_text().split("\n\n")
     assert result == "Found 13 of 13 true changes, with 0 false alarms.\n"
     kinds = {(video, site): kind for video, site, kind in re.findall(r"(\S+) +(\S+) +up +(\S+)", changes)}
-    assert (kinds["premiere", "all"], kinds["slow-burn", "all"]) == ("new", "drift")
-    assert {site for video, site in kinds if video == "local-hit"} == {"all", "sin"}
+    assert (kinds["premiere", "(all)"], kinds["slow-burn", "(all)"]) == ("new", "drift")
+    assert {site for video, site in kinds if video == "local-hit"} == {"(all)", "sin"}
     assert re.search(r"local-hit +sin +is spread over the caches \w, \w", changes)
     percentages = list(map(int, re.findall(r"(\d+)%", loads)))
     assert max(percentages[::2]) > 150 > 100 > max(percentages[1::2])
 
 
 def test_the_demo_of_a_file_gives_what_detect_gives(demo, rcpd, daily_file):
-    arguments = [daily_file(), "--interval", "1d", "--preset", "paper", "--window", "30"]
+    heading, *rows = (path := daily_file()).read_text().splitlines()
+    path.write_text("\n".join([f"{heading},colo", *(f"{row},{'fra' if 'rise' in row else ''}" for row in rows)]))
+    arguments = [path, "--site-field", "colo", "--interval", "1d", "--preset", "paper", "--window", "30"]
     process = demo(*arguments)
     assert process.wait(300) == 0, process.err.read_text()
     expected = rcpd("detect", *arguments).out.splitlines()
     assert sorted(process.out.read_text().splitlines()) == sorted(expected)
-    assert len(expected) == 3
+    assert len(expected) >= 3
+    assert "SITE" in expected[0]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from rcpd_streams.common.terminal import plural
 from rcpd_streams.common.wall_clock import now_ms
 from rcpd_streams.input.files.table import ViewTable
 from rcpd_streams.input.times import parse_time
-from rcpd_streams.output.records import Record, table_cell
+from rcpd_streams.output.records import NETWORK, Record, table_cell
 
 _ROW = "{:<11} {:<5} {:<5} {:<5} {:>14}  {:>8}  {}"
 _LONGEST_DELAY = 100  # intervals within which an alarm answers a true change
@@ -43,12 +43,12 @@ class Scoreboard:
             interval = parse_time(change["detected_at"]) // self._interval_ms - 1 - self.first_interval
             levels = f"{table_cell(change, 'mean_before')} -> {table_cell(change, 'mean_after')}"
             if verdict := self._judge(change, interval):
-                names = change["video_id"], change.get("site", "all"), change["direction"], change["kind"]
+                names = change["video_id"], table_cell(change, "site"), change["direction"], change["kind"]
                 print(_ROW.format(*names, levels, interval, verdict), flush=True)
 
     def print_misses(self) -> None:
         for missed in self._unanswered:
-            print(_ROW.format(missed.video_id, missed.site or "all", "", "", "missed", "", _describe(missed)))
+            print(_ROW.format(missed.video_id, missed.site or NETWORK, "", "", "missed", "", _describe(missed)))
 
     def print_result(self) -> None:
         total = len(self._traffic.truth)
