@@ -70,11 +70,11 @@ def _total(rates: list[float | None]) -> float | None:
 
 
 def feed_problems(feeds: Sequence[Feed]) -> Iterator[str]:
-    """A network that has stopped stands for all its sites."""
+    """Trouble at every site is the network's, and is told once."""
     troubled = [feed for feed in feeds if feed.is_troubled]
     if troubled and not troubled[0].site:
         yield _problem(network := troubled.pop(0))
-        if network.state == "stopped":
+        if network.state == "stopped" or all(feed.is_troubled for feed in feeds if feed.expected_per_second):
             return
     yield from map(_problem, troubled[:_MOST_NAMED])
     if others := [feed.site for feed in troubled[_MOST_NAMED:]]:

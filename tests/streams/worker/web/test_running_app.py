@@ -37,7 +37,7 @@ def rows(levels):
 
 @pytest.fixture(scope="module")
 def app(broker, tmp_path_factory):
-    options = ["--interval=1m", "--grace=1h", f"--web-token={TOKEN}", "--log-format=json", "--where=bot!=true"]
+    options = ["--interval=1m", "--grace=1h", f"--web-token={TOKEN}", "--log-format=json", "--where=views!=13"]
     with Pipeline(broker.address, tmp_path_factory.mktemp("app"), 4, options) as app:
         app.wait_until_shared(app.start_worker(name="a"), app.start_worker("--max-ahead=6m", name="b"))
         app.send(rows(LEVELS))
@@ -46,7 +46,7 @@ def app(broker, tmp_path_factory):
         for partition, views in enumerate([1, 2]):
             value = orjson.dumps({"video_id": "split", "timestamp": START_MS, "views": views})
             producer.produce(app.input, value, "edge-3", partition)
-        for value in (b"\xff\x1b[2J", b'{"bot": true}', b'{"timestamp": 5}', b'{"timestamp": 6}'):
+        for value in (b"\xff\x1b[2J", b'{"views": 13}', b'{"timestamp": 5}', b'{"timestamp": 6}'):
             producer.produce(app.input, value, "steady")
         app.close_intervals(START_MS + (MINUTES + 60) * MINUTE_MS, producer)
         app.wait_until_drained()

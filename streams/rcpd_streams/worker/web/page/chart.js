@@ -42,8 +42,7 @@ export function drawChart(svg, video) {
   const plans = planSteps(video.demand).filter(([, to]) => to > start);
   const horizon = Math.max(end, expected.at(-1)?.[0] ?? 0, plans.at(-1)?.[1] ?? 0);
   const changes = video.changes.filter((change) => Date.parse(change.detected_at) > start);
-  const values = [counts.map((count) => count.views), changes.map((change) => change.mean_after)];
-  const highest = Math.max(4, ...values.flat(), ...[...expected, ...plans].map((each) => each.at(-1)));
+  const highest = Math.max(4, ...counts.map((count) => count.views), ...[...expected, ...plans].map((each) => each.at(-1)));
   const step = roundStep(highest);
   const steps = Math.ceil(highest / step);
   const right = width - MARGIN.right;
@@ -79,7 +78,6 @@ export function drawChart(svg, video) {
       { class: `mark ${change.direction}` },
       shape("title", {}, `${levels}: began ${spellTime(change.changed_at)}, detected ${spellTime(change.detected_at)}`),
       shape("line", { class: "onset", x1: onset, x2: onset, y1: y(0), y2: MARGIN.top }),
-      shape("line", { x1: onset, x2: alarm, y1: y(change.mean_after), y2: y(change.mean_after) }),
       shape("text", { x: alarm, y: MARGIN.top - 6, "text-anchor": "middle" }, ARROWS[change.direction]),
     );
   });

@@ -60,7 +60,8 @@ export function showVerdict(feeds, warnings, missing) {
   if (missing.length) return showHealth(`Incomplete: no answer from partition ${missing.join(", ")}`, true);
   if (worst) {
     const where = !worst.site ? "" : others.length ? ` at ${others.length + 1} sites` : ` at ${worst.site}`;
-    return showHealth(worst.state === "stopped" && !(worst.site && others.length) ? `Views have stopped${where}` : `Views are missing${where}`, true);
+    const hasStopped = (worst.site ? [worst, ...others] : [worst]).every((feed) => feed.state === "stopped");
+    return showHealth(`Views ${hasStopped ? "have stopped" : "are missing"}${where}`, true);
   }
   const state = feeds.some((feed) => feed.last_view_at) ? "Live" : "Waiting for views";
   showHealth(warnings ? `${state}, with ${counted(warnings, "problem")}: see Workers` : state, warnings);

@@ -6,6 +6,7 @@ import { showFeeds, showHealth, showVerdict, showWorkers } from "./health.js";
 import { ARROWS, spellBandwidth, spellNumber, spellSeconds, spellTime } from "./spelling.js";
 
 const REFRESH_MS = 2000;
+const DAY_MS = 86400000;
 let newest = null;
 
 const chosen = (name) => new URLSearchParams(location.hash.slice(1)).get(name) ?? "";
@@ -39,7 +40,8 @@ function demandCells(demand) {
   const { plan_now: now, plan_bytes_now: bytes, interval_seconds: seconds, ahead } = demand;
   const top = ahead.reduce((best, step) => (step.plan > best.plan ? step : best), { plan: now });
   const plan = spellNumber(now) + (bytes === undefined ? "" : ` (${spellBandwidth(bytes, seconds)})`);
-  const later = top.from ? `${spellNumber(top.plan)} at ${spellTime(top.from)}` : "–";
+  const isSoon = Math.abs(Date.parse(top.from) - Date.now()) < DAY_MS / 2;
+  const later = top.from ? `${spellNumber(top.plan)} at ${spellTime(top.from).slice(isSoon ? 11 : 0)}` : "–";
   return [videoCell(demand), cell(plan, "number"), cell(later, "number time")];
 }
 

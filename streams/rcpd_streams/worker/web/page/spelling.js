@@ -14,7 +14,7 @@ export function spellNumber(value) {
 
 export function spellSeconds(seconds) {
   const [unit, size] = SPANS.find(([, size]) => seconds >= size) ?? ["s", 1];
-  return `${spellNumber(seconds / size)} ${unit}`;
+  return `${spellNumber(Math.round((10 * seconds) / size) / 10 || seconds)}\u00a0${unit}`;
 }
 
 export function spellBandwidth(bytes, seconds) {
