@@ -76,8 +76,8 @@ def shared_out(table: ViewTable, zone: tzinfo, notes: list[str]) -> ViewTable:
     """Where the earlier hour still has the rows of both, each gets half of them."""
     table = replace(table, left_out=table.left_out and shared_out(table.left_out, zone, []))
     for repeat in repeats_among(table.times_ms, zone):
-        earlier, later, after = (repeat.holds(table.times_ms, turn) for turn in range(3))
-        if after.any() and not later.any():
+        before, earlier, later, after = (repeat.holds(table.times_ms, turn) for turn in range(-1, 3))
+        if (before.any() or earlier[0]) and after.any() and not later.any():  # or its steps are longer than the hour
             notes.append(f"warning: {_twice(repeat)}, and their order does not tell which is which, so each gets half")
             share = np.where(earlier, 0.5, 1)
             counts = np.where(table.counts < 0, table.counts, rounded(table.counts * share[:, None]))

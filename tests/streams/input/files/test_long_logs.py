@@ -36,7 +36,7 @@ def in_portions(monkeypatch, rcpd):
         whole = rcpd(*arguments)
         for module in ("reader", "sums"):
             monkeypatch.setattr(f"rcpd_streams.input.files.{module}.PORTION_ROWS", 500)
-        for name in ("logs.BLOCK_CHARACTERS", "delimited.BLOCK_CHARACTERS", "json_records._RECORDS_AT_ONCE"):
+        for name in ("text.BLOCK_CHARACTERS", "delimited.BLOCK_CHARACTERS", "json_records._RECORDS_AT_ONCE"):
             monkeypatch.setattr(f"rcpd_streams.input.files.formats.{name}", 10_000 if "BLOCK" in name else 100)
         assert rcpd(*arguments) == whole
         assert whole.status == 0

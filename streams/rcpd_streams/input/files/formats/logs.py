@@ -27,13 +27,17 @@ from rcpd_streams.input.access_logs import (
 )
 from rcpd_streams.input.dialect import EMPTY_IN_LOGS, Dialect
 from rcpd_streams.input.files.bad_rows import BadRows
-from rcpd_streams.input.files.columns import HEAD_LINES, Columns, Header, NoRowsError, Sheet, columns_of, mapped
-from rcpd_streams.input.files.formats.text import BLOCK_CHARACTERS, note_notices, note_start_up, require_decoded
+from rcpd_streams.input.files.columns import HEAD_LINES, Columns, Header, NoRowsError, Sheet, mapped
+from rcpd_streams.input.files.formats.text import (
+    note_notices,
+    note_start_up,
+    stretches,
+)
+from rcpd_streams.input.files.formats.w3c import W3cLog
 from rcpd_streams.input.log_lines.line_format import TIMES, URLS, parse_format
 from rcpd_streams.input.log_lines.words import REQUEST_FIELDS
 
 _JSON_RECORD = re.compile(r"[\s\[]*\{")
-_W3C_CELL = re.compile(r'"(?:[^"]|"")*+"(?!\S)|\S+')
 _NAME = re.compile(r"[^:]{0,60}")
 
 _Found = tuple[NDArray[np.int64], list[pa.Array]]  # the places of some lines, and their fields
@@ -58,7 +62,7 @@ def log_sheet(head: list[str], rest: IO[str], dialect: Dialect, notes: list[str]
     if head[0].strip() in ("{", "["):
         return None
     if any(line.startswith(W3C_FIELDS) for line in head):
-        return _W3cLog(head, rest)
+        return W3cLog(head, rest)
     first = next((place for place, line in enumerate(head) if format_of(line) or not _is_no_request(line)), len(head))
     sample = list(islice((line for line in head[first:] if line.strip() and not is_notice(line)), HEAD_LINES))
     formats = Counter(map(format_of, sample))
@@ -108,14 +112,6 @@ def _escaped(line: str) -> str:
     return line.encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
-def _stretches(head: list[str], rest: IO[str]) -> Iterator[tuple[int, list[str]]]:
-    """Lines, with the number of the first."""
-    number, lines = 1, head
-    while lines:
-        yield number, lines
-        number, lines = number + len(lines), rest.readlines(BLOCK_CHARACTERS)
-
-
 class _ServerLog:
     """Each line gives what `parse_line` gives. Nearly all are found in bulk, by the format that the first ones have."""
 
@@ -136,7 +132,7 @@ class _ServerLog:
         names = [header.names[place] for place in places]
         head = ["\n" if place < self._start and _is_no_request(line) else line for place, line in enumerate(self._head)]
         note_start_up([line for line, kept in zip(self._head, head, strict=True) if kept != line], self._notes)
-        yield from (self._columns(first, lines, names, bad) for first, lines in _stretches(head, self._rest))
+        yield from (self._columns(first, lines, names, bad) for first, lines in stretches(head, self._rest))
         note_notices(self._notices, self._notes)
 
     def _parse(self, line: str) -> dict[str, str] | None:
@@ -216,44 +212,3 @@ def _as_in_a_message(name: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:
     if name in URLS:
         return mapped(cells, unescaped) if pc.any(pc.match_substring(cells, "\\")).as_py() else cells
     return pc.if_else(pc.equal(cells, EMPTY_IN_LOGS), "", cells)
-
-
-class _W3cLog:
-    """Its fields can change in mid-file, as when IIS is restarted."""
-
-    def __init__(self, head: list[str], rest: IO[str]) -> None:
-        self._head, self._rest = head, rest
-
-    def headers(self) -> list[Header]:
-        names = next(line for line in self._head if line.startswith(W3C_FIELDS)).removeprefix(W3C_FIELDS).split()
-        rows = (_cells(line, len(names)) for line in self._head if line.strip() and not line.startswith("#"))
-        return [Header(0, names, list(islice(rows, HEAD_LINES)))]
-
-    def read(self, header: Header, places: list[int], bad: BadRows) -> Iterator[Columns]:
-        wanted = [header.names[place] for place in places]
-        names, sources = header.names, places
-        for first, lines in _stretches(self._head, self._rest):
-            numbers, rows = [], []
-            for number, line in enumerate(lines, first):
-                if line.startswith(W3C_FIELDS):
-                    names = line.removeprefix(W3C_FIELDS).split()
-                    sources = [names.index(name) if name in names else len(names) for name in wanted]
-                elif line.strip() and not line.startswith("#"):
-                    if len(cells := _cells(line, len(names))) != len(names):
-                        bad.add(number, f"not the {len(names)} fields that {W3C_FIELDS} names", line.strip())
-                        continue
-                    cells.append("")
-                    rows.append(row := ["" if cells[place] == EMPTY_IN_LOGS else cells[place] for place in sources])
-                    require_decoded("".join(row), number)
-                    numbers.append(number)
-            yield columns_of(numbers, rows, len(wanted))
-
-
-def _cells(line: str, width: int) -> list[str]:
-    line = line.strip()
-    cells = line.split("\t") if "\t" in line else line.split()
-    if '"' not in line:
-        return cells
-    # IIS quotes nothing, so a client's stray quote joins no cells that fit as they are.
-    cells = cells if len(cells) == width or "\t" in line else _W3C_CELL.findall(line)
-    return [cell[1:-1].replace('""', '"') if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell for cell in cells]

@@ -2,7 +2,7 @@
 
 import codecs
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import IO
 
 from rcpd_streams.common.errors import UserError
@@ -25,6 +25,14 @@ def as_text_stream(stream: io.BufferedReader, encoding: str | None) -> IO[str]:
     if b"\0" in start[:4] and not (marked or encoding):
         raise UserError("this is not UTF-8 text; name its encoding, such as --encoding utf-16-le")
     return io.TextIOWrapper(stream, marked or encoding or "utf-8", "surrogateescape")
+
+
+def stretches(head: list[str], rest: IO[str]) -> Iterator[tuple[int, list[str]]]:
+    """Lines, with the number of the first."""
+    number, lines = 1, head
+    while lines:
+        yield number, lines
+        number, lines = number + len(lines), rest.readlines(BLOCK_CHARACTERS)
 
 
 def note_start_up(lines: Sequence[object], notes: list[str]) -> None:
