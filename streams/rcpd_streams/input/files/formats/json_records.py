@@ -16,6 +16,7 @@ from rcpd_streams.input.files.columns import HEAD_LINES, NULL, START_UP_LINES, C
 from rcpd_streams.input.files.formats.text import note_notices, note_start_up, require_decoded
 from rcpd_streams.input.messages.formats import RejectedError, parse_json
 from rcpd_streams.input.names import USUAL_COUNTS, USUAL_IDS, USUAL_URLS, best_named, places_of
+from rcpd_streams.input.patterns import TooCostlyError
 from rcpd_streams.input.records import Fields, look_up, names_in, with_line_format, wraps_notice
 
 _STARTS_JSON = re.compile(r'\s*(\[\s*)?(\{\s*("|\}|$)|(?<=\[)\s*$)')
@@ -112,14 +113,21 @@ class JsonRecords:
 def _records(documents: Iterator[tuple[int, Any]], by_line: bool) -> Iterator[_Numbered]:
     """A file has batches if one of its first documents is one. Asking that of every line would be slow."""
     head = list(islice(documents, HEAD_LINES))
-    has_batches, count = any(records_in(document) for _, document in head), 0
+    has_batches, count = any(_batch_in(document) for _, document in head), 0
     for line, document in chain(head, documents):
-        batch = records_in(document) if has_batches or isinstance(document, list) else None
+        batch = _batch_in(document) if has_batches or isinstance(document, list) else None
         if batch is None and has_batches and isinstance(document, dict) and [] in document.values():
             continue
         for record in batch or [document]:
             count += 1
             yield line if by_line else count, record if isinstance(record, dict | str) else repr(record)
+
+
+def _batch_in(document: Any) -> list[Fields] | None:
+    try:
+        return records_in(document)
+    except TooCostlyError as error:
+        raise UserError(str(error)) from None
 
 
 def _lines(lines: Iterator[str]) -> Iterator[tuple[int, Any]]:

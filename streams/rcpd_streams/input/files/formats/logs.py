@@ -28,11 +28,7 @@ from rcpd_streams.input.access_logs import (
 from rcpd_streams.input.dialect import EMPTY_IN_LOGS, Dialect
 from rcpd_streams.input.files.bad_rows import BadRows
 from rcpd_streams.input.files.columns import HEAD_LINES, Columns, Header, NoRowsError, Sheet, mapped
-from rcpd_streams.input.files.formats.text import (
-    note_notices,
-    note_start_up,
-    stretches,
-)
+from rcpd_streams.input.files.formats.text import note_notices, note_start_up, stretches
 from rcpd_streams.input.files.formats.w3c import W3cLog
 from rcpd_streams.input.log_lines.line_format import TIMES, URLS, parse_format
 from rcpd_streams.input.log_lines.words import REQUEST_FIELDS
@@ -82,9 +78,8 @@ def log_sheet(head: list[str], rest: IO[str], dialect: Dialect, notes: list[str]
 
 def _is_wrapped(head: list[str], line_format: str) -> bool:
     """In a shipper's JSON."""
-    return 2 * sum(bool(_JSON_RECORD.match(line)) for line in head) > len(head) and not parse_format(
-        line_format
-    ).start.startswith("{")
+    is_json = 2 * sum(bool(_JSON_RECORD.match(line)) for line in head) > len(head)
+    return is_json and not parse_format(line_format).start.startswith("{")
 
 
 def _may_be_view(line: str) -> bool:
