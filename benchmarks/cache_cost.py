@@ -1,4 +1,4 @@
-"""python -m benchmarks.cache_cost FILE...: `rcpd backtest` on real counts, priced beside the HPA rule."""
+"""python -m benchmarks.cache_cost numbers|pool FILE...: `rcpd backtest` on real counts, beside its peers."""
 
 import argparse
 import re
@@ -10,40 +10,53 @@ import numpy as np
 
 from benchmarks.harness.real_counts import read_counts
 
-OVERLOAD_PRICE, START_PRICE = 20, 10  # in cache-intervals
-TYPICAL_CACHES = 10
-DEMAND_FLOOR = 3
+HOLD_DOWN_INTERVALS, TYPICAL_CACHES = 10, 10
+POOL_SIZES, FULLNESS = (8, 24), 0.7
+HEADS = {
+    "numbers": "views over capacity | the same, HPA rule | cache time | actions | tuned HPA: cache time | its actions",
+    "pool": "caches | rcpd | plain hashing | round robin | bounded loads | route changes",
+}
 
 
-def typical_count(counts):
-    """That of the interval in which the median view falls."""
-    ordered = np.sort(counts)
-    return ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]
+def backtest(path, seconds, *options):
+    """Each policy's figures."""
+    command = [sys.executable, "-m", "rcpd_streams", "backtest", path, f"--interval={seconds}s", *options]
+    lines = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, check=True).stdout
+    rows = (re.split(r"\s\s+", re.sub("[,%]", "", line)) for line in lines.splitlines()[1:])
+    return {name: [np.nan if cell == "-" else float(cell) for cell in cells] for name, *cells in rows}
 
 
-def row(path):
+def numbers(path):
     seconds, series = read_counts(path)
-    counts = np.concatenate([each.counts for each in series.values()])
-    capacity = typical_count(counts) / TYPICAL_CACHES
-    options = (
-        f"--interval={seconds}s --capacity={capacity / seconds:.9f} --hold-down={START_PRICE * seconds}s"
-        f" --max-caches=100000 --demand-floor={DEMAND_FLOOR}"
-    )
-    command = [sys.executable, "-m", "rcpd_streams", "backtest", path, *options.split()]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    own, hpa, _ = (line.replace(",", "").replace("%", "").split()[-4:] for line in done.stdout.splitlines()[1:])
-    hours, over, actions, starts = np.array([own, hpa], dtype=float).T
-    cost = hours * 3600 / seconds + OVERLOAD_PRICE * over / 100 * counts.sum() / capacity + START_PRICE * starts
-    messages = int(re.search(r"would send ([\d,]+)", done.stderr)[1].replace(",", ""))
-    shares = " | ".join(f"{ours / theirs:.2f}" for ours, theirs in (cost, hours, actions))
-    per_interval = messages / np.count_nonzero(counts >= DEMAND_FLOOR)
-    return f"| {path.name.split('.')[0]} | {shares} | {over[0]:.1f}% | {over[1]:.1f}% | {per_interval:.2f} |"
+    ordered = np.sort(np.concatenate([each.counts for each in series.values()]))
+    typical = ordered[np.searchsorted(ordered.cumsum(), ordered.sum() / 2)]  # the interval of the median view
+    sizing = f"--capacity={typical / TYPICAL_CACHES / seconds:.9f}", f"--hold-down={HOLD_DOWN_INTERVALS * seconds}s"
+    table = backtest(path, seconds, *sizing, "--start-up=5m", "--max-caches=100000")
+    own, hpa, tuned = (table[name] for name in ("rcpd", "HPA rule", "HPA rule at equal overload"))
+    shares = " | ".join(f"{each[column] / hpa[column]:.2f}" for each in (own, tuned) for column in (0, 2))
+    yield f"{own[1]:.2f}% | {hpa[1]:.2f}% | {shares.replace('nan', '-')}"
+
+
+def pool(path):
+    seconds, series = read_counts(path)
+    intervals = np.concatenate([each.first + np.arange(len(each.counts)) for each in series.values()])
+    totals = np.bincount(intervals - intervals.min(), np.concatenate([each.counts for each in series.values()]))
+    keeps = "0" if path.name in options.live else "6h"
+    for size in POOL_SIZES:
+        capacity, names = np.quantile(totals, 0.99) / size / FULLNESS / seconds, (f"c{each}" for each in range(size))
+        table = backtest(
+            path, seconds, f"--capacity={capacity:.9f}", f"--pool={','.join(names)}", f"--cache-keeps={keeps}"
+        )
+        cells = " | ".join(f"{fetches:.2f} / {over:.2f}%" for _, fetches, over, _ in table.values())
+        yield f"{size} | {cells} | {table['rcpd'][-1]:,.0f}"
 
 
 parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("kind", choices=HEADS)
 parser.add_argument("files", nargs="+", type=Path)
-files = parser.parse_args().files
-print("| counts | cost | cache time | actions | views over capacity | the same, HPA rule | messages an interval |")
-print("|---" * 7 + "|")
-for file in files:
-    print(row(file), flush=True)
+parser.add_argument("--live", nargs="*", default=["twitch_15min.csv.gz", "youtube_live_2min.csv.gz"], metavar="NAME")
+options = parser.parse_args()
+print(f"| counts | {HEADS[options.kind]} |\n" + "|---" * 7 + "|")
+for file in options.files:
+    for row in (pool if options.kind == "pool" else numbers)(file):
+        print(f"| {file.name.split('.')[0]} | {row} |", flush=True)

@@ -8,7 +8,7 @@ from benchmarks.harness.pipeline import RCPD
 from rcpd_streams.local.ports import free_port
 
 CAPACITY, MOST = 120, 10  # views an interval, and caches
-HEADROOM = 1.8
+HEADROOMS = {"level": 1.8, "demand": 1}
 
 
 class Scaler:
@@ -17,7 +17,7 @@ class Scaler:
         self.out, self.log = (pipeline.folder / f"scale-{rule}.{kind}" for kind in ("out", "log"))
 
     def start(self, address):
-        words = f"scale --rule={self.rule} --capacity={CAPACITY / 60} --hold-down=0 --timeout=1s --broker={address}"
+        words = f"scale --rule={self.rule} --capacity={CAPACITY / 60} --headroom={HEADROOMS[self.rule]} --hold-down=0 --timeout=1s --broker={address}"
         words += f" --topic={self.pipeline.output} --group={self.pipeline.app_id}-{self.rule} --web-port={free_port()}"
         self.starts = self.started() + 1
         with self.out.open("a") as out, self.log.open("a") as log:
@@ -49,7 +49,11 @@ def _limited(caches):
 
 
 def _by_level(changes):
-    return {change["video_id"]: [_limited(change["mean_after"] * HEADROOM / CAPACITY)] for change in changes}
+    return {
+        change["video_id"]: [_limited(change["mean_after"] * HEADROOMS["level"] / CAPACITY)]
+        for change in changes
+        if "site" not in change
+    }
 
 
 def _by_demand(demand):

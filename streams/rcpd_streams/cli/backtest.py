@@ -19,7 +19,7 @@ from rcpd_streams.cli.options.sizing import Sizing, sizing_options
 from rcpd_streams.cli.options.tracking import Tracking, demand_floor_option, tracking_options
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note, plural
-from rcpd_streams.common.warm_up import DEMAND, warming_up
+from rcpd_streams.common.warm_up import DEMAND, RISES, warming_up
 from rcpd_streams.input.files.table import ViewTable
 from rcpd_streams.input.files.tracking import track
 from rcpd_streams.output.records import RecordPrinter, table_number, with_site
@@ -91,7 +91,7 @@ def command(
     if not (rule.least or pools) and _is_default("demand_floor"):
         demand_floor = _LOWEST_FLOOR
         note("--min-caches 0 gives no cache below the floor, so this uses --demand-floor 1, as workers must.")
-    with warming_up(tracking.preset, DEMAND):
+    with warming_up(tracking.preset, DEMAND, RISES):
         beat_ms = tracking.settings(interval or DEFAULT_INTERVAL_MS, demand_floor=demand_floor).beat_ms
         table = source.read_for(interval, beat_ms)
     chosen = chosen_videos(table, videos)

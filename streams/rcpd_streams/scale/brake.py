@@ -1,6 +1,6 @@
 """Notices when much of the fleet is about to go at once, and sets the pace at which it then may."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Protocol
 
@@ -38,19 +38,20 @@ class Brake:
             self._has_news = True
 
     def common_fall(self, rows: Mapping[Subject, _Wanting], now: float) -> list[Subject]:
-        """Those that fell deeply of late, at each site where most of the videos with extra caches did."""
+        """Those that fell deeply of late, at each site where they are most videos and much of the fleet."""
         if not self._has_news:
             return []
         self._has_news = False
         self._falls = {each: fall for each, fall in self._falls.items() if now - fall[0] <= self.pace_seconds}
-        deep = defaultdict(set)
+        deep: defaultdict[str, dict[Subject, int]] = defaultdict(dict)  # the caches that each would lose
         for subject, (_, before) in self._falls.items():
-            if before - rows[subject].wanted >= _DEEP_FALL * before:
-                deep[subject.site].add(subject)
-        # A pool is a site's whole fleet.
-        braked = [subject for fallen in deep.values() for subject in fallen if not subject.video_id]
-        if many := {site: fallen for site, fallen in deep.items() if len(fallen) >= _FEWEST_VIDEOS}:
-            held = (each for each, row in rows.items() if row.wanted > self._least and each not in deep[each.site])
-            others = Counter(subject.site for subject in held)
-            braked += [subject for site, fallen in many.items() if len(fallen) > others[site] for subject in fallen]
-        return braked
+            if (lost := before - rows[subject].wanted) >= _DEEP_FALL * before:
+                deep[subject.site][subject] = lost
+        return [subject for site, lost in deep.items() if self._is_common(site, lost, rows) for subject in lost]
+
+    def _is_common(self, site: str, lost: dict[Subject, int], rows: Mapping[Subject, _Wanting]) -> bool:
+        if len(lost) < _FEWEST_VIDEOS:
+            return Subject("", site) in lost  # a pool is a site's whole fleet
+        kept = {each: row.wanted for each, row in rows.items() if each.site == site and row.wanted > self._least}
+        is_most = len(lost) > len(kept.keys() - lost.keys())
+        return is_most and sum(lost.values()) >= _DEEP_FALL * (sum(lost.values()) + sum(kept.values()))

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 
 from rcpd_streams.output.demand import Heard
-from rcpd_streams.scale.demand.margin import headroom
+from rcpd_streams.scale.demand.margin import USUAL, headroom
 from rcpd_streams.scale.demand.schedule import Schedule, is_abandoned
 from rcpd_streams.scale.demand.sizer import Sizer
 from rcpd_streams.scale.plan import Decision
@@ -40,10 +40,9 @@ class Fleet:
         self._newest_ms = max(self._newest_ms, heard.at_ms or 0)
         before, message = (sizer.caches, sizer.due_ms), heard.message
         if message and not self._is_abandoned(schedule := Schedule.of(message, self._rule.in_bytes)):
-            assert self._rule.capacity
-            sizer.take(schedule, headroom(message, self._rule) / self._rule.capacity, now_ms)
+            sizer.take(schedule, headroom(message, self._rule), now_ms)
         else:
-            sizer.take(None, 0, now_ms)
+            sizer.take(None, USUAL, now_ms)
         self._note(subject, sizer, now_ms, *before)
 
     def advance(self, now_ms: int) -> None:

@@ -2,6 +2,7 @@
 
 import math
 
+from rcpd_streams.scale.demand.margin import USUAL, Headroom
 from rcpd_streams.scale.demand.schedule import Schedule
 from rcpd_streams.scale.rule import Rule
 
@@ -16,6 +17,8 @@ _WASTE = 0.062
 _FEW_CACHES = 2.6
 # A fall by half or more may be a hole in the data, so it must last this many hold-downs.
 _DEEP_WAIT = 0.2
+# A video that falls below the demand floor may still have views, so its last cache stays for this long.
+_LAST_CACHE_MS = 3_600_000
 
 
 class Sizer:
@@ -24,37 +27,48 @@ class Sizer:
         self.schedule: Schedule | None = None  # None while the video is below the floor
         self.due_ms: float = math.inf  # when to decide again, if no message comes first
         self._rule, self._hold_down_ms = rule, rule.hold_down_ms
+        self._headroom = USUAL
         self._now_ms = now_ms
         self._interval_ms = 1
-        self._scale = self._least_need = self._waste = self._waste_rate = 0.0
+        self._least_load = self._waste = self._waste_rate = 0.0
         self._deep_since_ms: int | None = None
+        self._spare_since_ms = math.inf
+        self._in_use_until_ms: float = 0
 
-    def take(self, schedule: Schedule | None, scale: float, now_ms: int, least_need: float = 0) -> None:
-        """`scale` turns the schedule's plans into caches."""
-        self.schedule, self._scale, self._least_need = schedule, scale, least_need
-        self._interval_ms = schedule.interval_ms if schedule else self._interval_ms
+    def take(self, schedule: Schedule | None, headroom: Headroom, now_ms: int, least_load: float = 0) -> None:
+        """`least_load` is in the schedule's unit, and holds whatever that says."""
+        if schedule:
+            self._interval_ms, self._in_use_until_ms = schedule.interval_ms, math.inf
+        elif self._in_use_until_ms in (0, math.inf):
+            self._in_use_until_ms = now_ms + _LAST_CACHE_MS * bool(self.caches and not self._rule.least)
+        self.schedule, self._headroom, self._least_load = schedule, headroom, least_load
         self.decide(now_ms)
 
     def decide(self, now_ms: int) -> None:
         now_ms = max(now_ms, self._now_ms)
         self._waste += self._waste_rate * (now_ms - self._now_ms)
         self._now_ms, self.due_ms = now_ms, math.inf
-        lead_ms = self._rule.start_up_ms
-        keep_ms = max(lead_ms, self._hold_down_ms)
+        (aim, least), is_in_use = self._headroom, now_ms < self._in_use_until_ms
         # A cache that is needed again within the hold-down costs less to keep than to start.
-        soon, later = self._need(lead_ms), self._need(keep_ms)
-        enough = self._rule.limit(max(later * (1 + _OVERSHOOT) - _SLIVER, bool(self.schedule)))
+        lead_ms, keep_ms = self._rule.start_up_ms, max(self._rule.start_up_ms, self._hold_down_ms)
+        soon, later = self._load(lead_ms), self._load(keep_ms)
+        enough = self._rule.limit(max(later * aim * (1 + _OVERSHOOT) - _SLIVER, later * least, is_in_use))
         if enough < self.caches:
             self._consider_removal(enough)
         else:
-            self._settle(enough if not self.caches or soon > self.caches * (1 + _TOLERANCE) + _SLIVER else self.caches)
-        if self.schedule and not (self.caches == self._rule.least >= self._need(math.inf)):
+            is_short = soon * aim > self.caches * (1 + _TOLERANCE) + _SLIVER or soon * least > self.caches
+            self._settle(enough if is_short or not self.caches else self.caches)
+        if self.schedule and not (self.caches == self._rule.least >= self._load(math.inf) * aim):
             changes = (self.schedule.next_change(now_ms + span) - span for span in (0, lead_ms, keep_ms))
             self.due_ms = min(self.due_ms, *changes)
+        elif is_in_use:
+            self.due_ms = min(self.due_ms, self._in_use_until_ms)
 
-    def _need(self, span_ms: float) -> float:
+    def _load(self, span_ms: float) -> float:
+        """The highest that is planned within this span, in caches."""
+        assert self._rule.capacity
         planned = self.schedule.highest(self._now_ms, self._now_ms + span_ms) if self.schedule else 0
-        return max(planned * self._scale, self._least_need)
+        return max(planned, self._least_load) / self._rule.capacity
 
     def _consider_removal(self, enough: int) -> None:
         self._waste_rate = ((self.caches - enough) / (self.caches + _FEW_CACHES)) ** 2
@@ -64,6 +78,9 @@ class Sizer:
         else:
             self._deep_since_ms = self._now_ms if self._deep_since_ms is None else self._deep_since_ms
             ready_ms = max(ready_ms, self._deep_since_ms + _DEEP_WAIT * self._hold_down_ms)
+        if self._rule.headroom is None:  # a dip that ends sooner would leave the video short for a whole start-up
+            self._spare_since_ms = min(self._spare_since_ms, self._now_ms)
+            ready_ms = max(ready_ms, self._spare_since_ms + self._rule.start_up_ms)
         if round(ready_ms) <= self._now_ms:
             self._settle(enough)
         else:  # at an interval's end, when the workers have had their say
@@ -71,3 +88,4 @@ class Sizer:
 
     def _settle(self, caches: int) -> None:
         self.caches, self._waste, self._waste_rate, self._deep_since_ms = caches, 0, 0, None
+        self._spare_since_ms = math.inf

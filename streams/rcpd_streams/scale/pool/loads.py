@@ -7,6 +7,9 @@ from rcpd_streams.output.demand import Heard, epoch_ms
 from rcpd_streams.output.totals import Totals
 from rcpd_streams.scale.demand.schedule import Schedule, is_abandoned
 
+# A video that has just risen is often still rising, so room is kept for this share of its rise to come again.
+_FURTHER_RISE, _RISING_INTERVALS = 0.5, 2
+
 
 class _Listed(NamedTuple):
     at_ms: int
@@ -24,6 +27,7 @@ class Loads:
         self._listed: dict[str, _Listed] = {}
         self._large: dict[str, Schedule] = {}
         self._least = math.inf  # of a large video
+        self._rising: dict[str, tuple[int, float]] = {}  # until when, and by how much
         self._sum = 0.0
         self._shares = Totals()
         self._early: dict[str, float] = {}  # rises within an open interval, which the total does not have yet
@@ -63,6 +67,9 @@ class Loads:
         self._sum += plan
         if max(plans) >= self._least * message.interval_seconds:
             self._large[video] = Schedule.of(message, self._in_bytes)
+            if 0 < plan_before < plan:
+                more = _FURTHER_RISE * (plan - plan_before)
+                self._rising[video] = heard.at_ms + _RISING_INTERVALS * self.interval_ms, more
         if heard.at_ms % self.interval_ms:
             self._early[video] = rise + max(plan - plan_before, 0)
 
@@ -77,6 +84,10 @@ class Loads:
     def large(self, now_ms: int) -> dict[str, float]:
         return {video: schedule.at(now_ms) for video, schedule in self._large.items()}
 
+    def further_rises(self, now_ms: int) -> dict[str, float]:
+        self._rising = {video: each for video, each in self._rising.items() if each[0] > now_ms}
+        return {video: more for video, (_, more) in self._rising.items()}
+
     def of(self, video: str) -> float:
         """For one that is not large."""
         return each.plan if (each := self._listed.get(video)) else 0
@@ -89,12 +100,14 @@ class Loads:
 
     def next_change(self, after_ms: int) -> float:
         schedules = [*self._large.values(), *([self.total] if self.total else [])]
-        return min((schedule.next_change(after_ms) for schedule in schedules), default=math.inf)
+        changes_ms = [schedule.next_change(after_ms) for schedule in schedules]
+        return min([*changes_ms, *(until_ms for until_ms, _ in self._rising.values())], default=math.inf)
 
     def _forget(self, video: str, at_ms: int) -> tuple[float, float]:
         """Returns its plan at that time, and its early rise."""
         if (before := self._listed.pop(video, None)) is None:
             return 0, 0
         self._sum -= before.plan
+        self._rising.pop(video, None)
         schedule = self._large.pop(video, None)
         return schedule.at(at_ms) if schedule else before.plan, self._early.pop(video, 0)

@@ -17,15 +17,25 @@ Floats = NDArray[np.float64]
 
 # A cache is relieved above this fullness, and filled to the next. The gap keeps routes from changing all the time.
 _HIGH, _TARGET = 0.8, 0.65
-# Hashing may put a few unrouted videos on one cache, so none may need more than this share of the room that is left.
-_HASHED_SHARE_OF_ROOM = 0.15
-SMALLEST_ROUTED = 0.05  # of a cache, however full the pool is
+SMALLEST_ROUTED = 0.1  # of a cache, however full the pool is
 _COLD = SMALLEST_ROUTED / 2
-_KEPT_SHARE = 0.75
+# A video gives up caches once it fits on this share of them.
+_KEPT_SHARE = 2 / 3
 _WEIGHT_STEPS = (1, 2, 4, 8)
-_SPARE_INTERVALS, _COLD_INTERVALS = 1, 30
+_COLD_INTERVALS = 30
 # A route with no requests costs nothing, and a daily programme comes back to it.
 _SILENT_MS = 2 * 86_400_000
+
+
+def _largest_hashed(mean: float, unrouted: float, caches: int) -> float:
+    """The largest video that may be left to hashing, as a share of a cache.
+
+    Were all unrouted videos that large, a cache's part of them would have a variance of that share times `unrouted`,
+    and the unluckiest cache would be about sqrt(2 ln caches) deviations above the mean. That must fit in its room.
+    """
+    room = max(1 - mean, 0)
+    by_chance = room**2 / max(2 * math.log(caches) * unrouted, 1e-9)
+    return max(min(by_chance, room / 2), SMALLEST_ROUTED)  # it may double before a route can follow
 
 
 class Placement:
@@ -54,7 +64,8 @@ class Placement:
         self._target = max(_TARGET, mean + (self._high - mean) / 3)
         self._accepted = (self._high + self._target) / 2
 
-        least = max(_HASHED_SHARE_OF_ROOM * (1 - mean), SMALLEST_ROUTED) * self._capacities.min()
+        unrouted = max(whole - sum(loads[video] for video in self.routes), 0) / self._capacities.sum()
+        least = _largest_hashed(mean, unrouted, len(members)) * self._capacities.min()
         new = [
             video for video, load in loads.items() if load >= least and video not in self.routes and len(members) > 1
         ]
@@ -156,12 +167,12 @@ class Placement:
         self.due_ms, cold = math.inf, _COLD * self._capacities.min()
         hold_down_ms = self._rule.hold_down_ms
         spans_ms = {
-            "spare": max(hold_down_ms, _SPARE_INTERVALS * interval_ms),
+            "spare": max(hold_down_ms, interval_ms),
             "cold": max(hold_down_ms, _COLD_INTERVALS * interval_ms),
             "silent": max(hold_down_ms, _COLD_INTERVALS * interval_ms, _SILENT_MS),
         }
         for video in list(self.routes):
-            fewer = self._halved(video, load) if (load := loads[video]) else None
+            fewer = self._shrunk(video, load) if (load := loads[video]) else None
             if fewer is None and load >= cold:
                 self._waits.pop(video, None)
                 continue
@@ -174,14 +185,14 @@ class Placement:
                 self._route(video, load, np.zeros(len(self._names)) if fewer is None else fewer)
                 self.due_ms = min(self.due_ms, now_ms + max(interval_ms, 1))  # it may be cold as well
 
-    def _halved(self, video: str, load: float) -> Floats | None:
-        """Its weights on at most half of its caches, if it fits there with room to grow."""
+    def _shrunk(self, video: str, load: float) -> Floats | None:
+        """Its weights on clearly fewer of its caches, if it fits there with room to grow."""
         own = self._shares[video]
-        if (half := int(np.count_nonzero(own) * _KEPT_SHARE)) < max(self._rule.least, 1):
+        if (most := int(np.count_nonzero(own) * _KEPT_SHARE)) < max(self._rule.least, 1):
             return None
         room = (self._target * self._capacities - self.planned + load * own)[own > 0]
-        if np.sort(room)[-half:].sum() < load:
+        if np.sort(room)[-most:].sum() < load:
             return None
         weights = self._fit(video, load, only_own=True)
         fits = self._fullness_with(video, load, weights)[weights > 0].max() <= self._accepted
-        return weights if fits and np.count_nonzero(weights) <= half else None
+        return weights if fits and np.count_nonzero(weights) <= most else None

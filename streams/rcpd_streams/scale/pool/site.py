@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from rcpd_streams.scale.demand.margin import USUAL_HEADROOM
+from rcpd_streams.scale.demand.margin import USUAL, Headroom
 from rcpd_streams.scale.demand.schedule import Schedule
 from rcpd_streams.scale.demand.sizer import Sizer
 from rcpd_streams.scale.plan import Decision, PoolState, Servers
@@ -29,7 +29,7 @@ class Site:
         self._routed: dict[str, float] = {}
 
     def set_members(self, members: Members | None) -> None:
-        self.members = members
+        self.members, self._sizer = members, None  # what counts as one cache may have changed
         if members:
             self.loads.watch(SMALLEST_ROUTED * min(members.values()) / (self._rule.headroom or 1))
 
@@ -39,10 +39,11 @@ class Site:
             changes: dict[str, Servers] = dict.fromkeys(placement.routes, ())
             self._placement, self.due_ms = Placement(self._rule, {}), math.inf
         else:
-            large = self.loads.large(now_ms)
+            large, rises = self.loads.large(now_ms), self.loads.further_rises(now_ms)
             whole, loads = self.loads.whole(large, now_ms), {video: self.loads.of(video) for video in placement.routes}
-            loads = {video: load * headroom for video, load in (loads | large).items()}
-            changes = placement.settle(self.members, loads, whole * headroom, now_ms, self.loads.interval_ms)
+            loads = {video: (load + rises.get(video, 0)) * headroom for video, load in (loads | large).items()}
+            provided = (whole + sum(rises.values())) * headroom
+            changes = placement.settle(self.members, loads, provided, now_ms, self.loads.interval_ms)
             self._routed = {video: loads[video] for video in placement.routes}
             self.due_ms = min(placement.due_ms, self.loads.next_change(now_ms))
             yield from self._resize(self.members, whole, now_ms)
@@ -58,15 +59,18 @@ class Site:
 
     def _resize(self, members: Members, whole: float, now_ms: int) -> Iterator[Decision]:
         """Until anything is known of the site, the pool is wanted as it is."""
-        if self._sizer is None:
-            limits = replace(self._rule, least=1, most=_LARGEST_POOL)
-            self._sizer = Sizer(limits, len(members) if self._size is None else self._size, now_ms)
+        caches = self._size or len(members)
         if interval_ms := self.loads.total.interval_ms if self.loads.total else self.loads.interval_ms:
-            one_cache = self._rule.capacity or sum(members.values()) / len(members)
-            scale = (self._rule.headroom or USUAL_HEADROOM) / one_cache
-            schedule = self.loads.total or Schedule(now_ms, now_ms, interval_ms, [whole])
-            self._sizer.take(schedule, scale, now_ms, least_need=whole * scale)
-            self.due_ms = min(self.due_ms, self._sizer.due_ms)
-        if self._size != self._sizer.caches:
-            self._size = self._sizer.caches
-            yield Decision(now_ms, Subject("", self._name), self._size)
+            if self._sizer is None:
+                one_cache = self._rule.capacity or sum(members.values()) / len(members)
+                self._sizer = Sizer(
+                    replace(self._rule, least=1, most=_LARGEST_POOL, capacity=one_cache), caches, now_ms
+                )
+            headroom = Headroom(self._rule.headroom, 0) if self._rule.headroom else USUAL
+            self._sizer.take(
+                self.loads.total or Schedule(now_ms, now_ms, interval_ms, [whole]), headroom, now_ms, whole
+            )
+            caches, self.due_ms = self._sizer.caches, min(self.due_ms, self._sizer.due_ms)
+        if caches != self._size:
+            self._size = caches
+            yield Decision(now_ms, Subject("", self._name), caches)
