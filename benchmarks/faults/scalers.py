@@ -17,7 +17,8 @@ class Scaler:
         self.out, self.log = (pipeline.folder / f"scale-{rule}.{kind}" for kind in ("out", "log"))
 
     def start(self, address):
-        words = f"scale --rule={self.rule} --capacity={CAPACITY / 60} --headroom={HEADROOMS[self.rule]} --hold-down=0 --timeout=1s --broker={address}"
+        words = f"scale --rule={self.rule} --capacity={CAPACITY / 60} --headroom={HEADROOMS[self.rule]} --hold-down=0"
+        words += f" --timeout=1s --broker={address}"
         words += f" --topic={self.pipeline.output} --group={self.pipeline.app_id}-{self.rule} --web-port={free_port()}"
         self.starts = self.started() + 1
         with self.out.open("a") as out, self.log.open("a") as log:

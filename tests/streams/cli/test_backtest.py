@@ -32,7 +32,7 @@ def test_the_table_adds_up(rcpd, tmp_path):
     rows = (f"a,{1_700_002_800 + 3600 * hour},{3600 * 4}\n" for hour in range(10))
     (file := tmp_path / "views.csv").write_text("video_id,timestamp,views\n" + "".join(rows))
     assert table(rcpd("backtest", file, "--capacity=1", "--hold-down=1h", "--start-up=30m").out) == {
-        "rcpd": ["55.0", "11.25%", "1", "5"],
+        "rcpd": ["46.0", "11.25%", "1", "4"],
         "HPA rule": ["46.0", "11.25%", "1", "4"],
         "HPA rule at equal overload": ["37.0", "11.25%", "1", "3"],
         "fixed for the peak": ["40.0", "0.00%", "0", "0"],

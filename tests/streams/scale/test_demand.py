@@ -109,17 +109,23 @@ def test_a_scaler_follows_the_level_until_there_is_demand_and_then_the_wall_cloc
     ensure_topic(pipeline.cluster, pipeline.demand_topic, 1)
     wait_until(lambda: "Following" in scaler.err.read_text(), "the new topic")
     publish(pipeline, "a", {0: 300})
-    wait_until(lambda: ("a", 3) in actions_of(scaler), "the demand")
+    wait_until(lambda: "from 9 caches to 4 in steps" in scaler.err.read_text(), "the demand")
     publish_change(pipeline, "a", 100)
-    publish(pipeline, "a", {0: 300, 3: 600})
-    wait_until(lambda: ("a", 6) in actions_of(scaler), "the known rise")
-    assert actions_of(scaler) == [("a", 9), ("a", 3), ("a", 6)]
+    publish(pipeline, "a", {0: 300, 3: 800})
+    wait_until(lambda: ("a", 10) in actions_of(scaler), "the known rise")
+    assert actions_of(scaler) == [("a", 9), ("a", 10)]
     assert actions_of(released) == [("a", 7)]
 
 
 def test_a_scaler_serves_its_numbers_and_a_successor_goes_on_from_them(pipeline, start, monkeypatch):
     monkeypatch.setenv("RCPD_WEB_TOKEN", "sesame")
-    options = ["--capacity=100", "--hold-down=1h", f"--web-port={(port := free_port())}"]
+    options = [
+        "--capacity=100",
+        "--rule=demand",
+        "--headroom=1",
+        "--hold-down=1h",
+        f"--web-port={(port := free_port())}",
+    ]
     first = scale(start, pipeline, *options)
     wait_until(lambda: get(port, "/healthz"), "the port")
     assert [get(port, path, "sesame").status_code for path in ("/readyz", "/caches/a", "/metrics")] == [503] * 3

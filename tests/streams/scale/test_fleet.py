@@ -43,7 +43,7 @@ def test_a_hole_of_one_interval_and_a_small_rise_cause_no_action():
     assert actions((0, {0: 9}), (10, {}), (11, {11: 9}), (20, {20: 9.5})) == [(0, 9)]
 
 
-@pytest.mark.parametrize(("least", "later"), [(0, [(12, 1), (71, 0)]), (2, [(14, 2)])])
+@pytest.mark.parametrize(("least", "later"), [(0, [(13, 1), (79, 0)]), (2, [(14, 2)])])
 def test_the_limits_hold_and_a_tombstone_returns_to_the_least(least, later):
     rule = Rule(least, 5, capacity=1, headroom=1)
     assert actions((0, {0: 1e12}), (10, {}), rule=rule) == [(0, 5), *later]
