@@ -4,10 +4,11 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
+from functools import cached_property
 from urllib.parse import unquote
 
 from rcpd.tracking.views import MAX_SITE_BYTES
-from rcpd_streams.input.patterns import finder
+from rcpd_streams.input.patterns import Finder, finder
 
 VIDEO_ID, TIMESTAMP, VIEWS = "video_id", "timestamp", "views"
 EPOCH, SPREADSHEET = "epoch", "spreadsheet"  # the time formats that are no patterns
@@ -83,13 +84,17 @@ class Dialect:
     def id_patterns(self) -> tuple[re.Pattern[str], ...]:
         return (self.id_pattern, *self.further_id_patterns) if self.id_pattern else ()
 
+    @cached_property
+    def id_finders(self) -> list[Finder]:
+        return list(map(finder, self.id_patterns))
+
     def id_in(self, text: str, last_group: bool = False) -> str | None:
         """None where no pattern finds an ID, so that the record is no view. Raises TooCostlyError."""
         if self.id_pattern is None:
             return text
-        for pattern in self.id_patterns:
-            if found := finder(pattern).find(text, last_group):
-                return decoded_id(found)
+        for each in self.id_finders:
+            if found := each.find(text, last_group):
+                return decoded_id(found) if "%" in found else found
         return None
 
     def site_in(self, text: str) -> str:

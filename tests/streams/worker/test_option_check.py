@@ -1,5 +1,7 @@
 """Warnings of options that give no results, or wrong ones."""
 
+import re
+
 import orjson
 import pytest
 
@@ -79,3 +81,9 @@ def test_a_field_that_no_message_has_is_named_until_one_has_it(options, named):
     warning = warnings_after(lacking, **options)
     assert (named in warning, "video_id, colo" in warning) == (True, True)
     assert warnings_after(lacking * 20, [{"video_id": "a", "pop": 1}], **options) == ""
+
+
+def test_an_app_that_keeps_a_patterns_last_group_is_told():
+    lines, pattern = [{"url": "/v/a.mpd"}], re.compile(r"/v/(\w+)\.(m3u8|mpd)")
+    assert "(?:...)" in warnings_after(lines, choice=Choice("url", views_seen=100), id_pattern=pattern)
+    assert warnings_after(lines, id_pattern=pattern) == ""

@@ -43,7 +43,7 @@ class Finder:
 
     def find(self, text: str, last_group: bool = False) -> str | None:
         """What its group holds, or else the whole match. With `last_group`, no group is passed over."""
-        if not (match := self.search(text)):
+        if not (match := self.pattern.search(text) if len(text) <= self.longest_safe else self.search(text)):
             return None
         if not last_group and self.groups.pass_over_some:
             return match[next((each for each in self.groups.wanted if match[each] is not None), match.lastindex or 0)]

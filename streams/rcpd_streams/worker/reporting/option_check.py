@@ -12,7 +12,7 @@ from rcpd_streams.input.batches import records_in
 from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS, Dialect, as_text
 from rcpd_streams.input.messages.views import Decoded, ViewDecoder
 from rcpd_streams.input.names import sounds_like_count
-from rcpd_streams.input.patterns import TooCostlyError, finder
+from rcpd_streams.input.patterns import TooCostlyError
 from rcpd_streams.input.records import Fields, names_in
 from rcpd_streams.worker.reporting.warnings import Warnings
 
@@ -79,11 +79,11 @@ class OptionCheck:
 
     def _check_groups(self) -> None:
         choice = self._decoder.choice
-        for pattern in self._dialect.id_patterns if choice.takes_last_group and choice.views_seen else ():
-            if finder(pattern).groups.pass_over_some:
+        for finder in self._dialect.id_finders if choice.takes_last_group and choice.views_seen else ():
+            if finder.groups.pass_over_some:
                 self.warnings.add(
                     "groups",
-                    f"this app began with a release that names videos by the last group of {pattern.pattern!r:.200}, "
+                    f"this app began with a release that takes the last group of {finder.pattern.pattern!r:.200}, "
                     "and keeps to that: if it is not the ID, write it as (?:...)",
                 )
 

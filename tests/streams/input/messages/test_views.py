@@ -115,7 +115,7 @@ def test_any_bytes_give_in_bulk_what_they_give_alone(batch):
     def alone(record):
         try:
             decoder = ViewDecoder(Dialect(metrics=("shares",)), choice=Choice(views_seen=SETTLED_AFTER))
-            return decoder._decode_one(record, may_be_batch=False)[:3]
+            return (view := decoder._decode_one(record, may_be_batch=False)) and view[:3]
         except RejectedError as error:
             return error.args[0]
 
@@ -169,4 +169,4 @@ def test_a_dead_letter_too_large_for_its_topic_is_cut_and_says_so():
     ids=["a long field", "many fields", "a long key", "many records"],
 )
 def test_a_batch_that_would_grow_out_of_proportion_is_one_dead_letter(document, key, reason):
-    assert outcomes([Record(orjson.dumps(document), key)]) == [reason]
+    assert support.outcomes([Record(orjson.dumps(document), key)], ViewDecoder(Dialect())) == [reason]

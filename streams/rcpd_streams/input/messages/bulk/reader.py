@@ -18,7 +18,7 @@ from rcpd_streams.input.messages.bulk.combined import combined_splitter
 from rcpd_streams.input.messages.bulk.delimited import delimited_splitter
 from rcpd_streams.input.messages.bulk.numbers import usual_counts, usual_times
 from rcpd_streams.input.messages.bulk.sieve import sift
-from rcpd_streams.input.messages.bulk.video_ids import Key, video_ids
+from rcpd_streams.input.messages.bulk.video_ids import Key, truths, video_ids
 from rcpd_streams.input.messages.bulk.wrapped import record_splitter
 from rcpd_streams.input.messages.choice import Choice
 from rcpd_streams.input.messages.draft import DOUBTFUL, LEFT_OUT, NOTHING, Draft
@@ -108,7 +108,7 @@ class BulkReader:
             yield Column(keys.take(places[rows[by_key]]), Key()), rows[by_key]
             ids, rows = ids.take(~by_key), rows[~by_key]
         if self._dialect.id_pattern:
-            is_plain, plain, is_odd = sift(self._dialect.id_patterns, ids.texts())
+            is_plain, plain, is_odd = sift(self._dialect.id_finders, ids.texts())
             yield Column(plain, Verbatim()), rows[is_plain]
             ids, rows = ids.take(is_odd), rows[is_odd]
         yield ids, rows
@@ -156,10 +156,11 @@ def _holds(condition: Condition, column: Column) -> Any:
     test, pattern = partial(_unless_costly, condition.holds_for), condition.wanted
     if isinstance(pattern, tuple):
         return column.each(test, np.int8)
-    is_plain, plain, is_odd = sift([pattern], column.texts())
+    is_plain, plain, is_odd = sift([finder(pattern)], column.texts())
     holds = np.full(len(is_plain), condition.negated, np.int8)
     if plain.lengths.max(initial=0) <= finder(pattern).longest_safe:
-        holds[is_plain] = Column(plain, Verbatim()).each(pattern.search, np.bool_) != condition.negated
+        texts, codes = Column(plain, Verbatim()).distinct()
+        holds[is_plain] = truths(map(pattern.search, texts))[codes] != condition.negated
     else:
         holds[is_plain] = Column(plain, Verbatim()).each(test, np.int8)
     holds[is_odd] = column.take(is_odd).each(test, np.int8)

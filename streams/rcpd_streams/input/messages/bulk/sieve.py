@@ -1,6 +1,5 @@
 """Spares a pattern the texts that it can't match, and the tails that it can't reach, such as query strings."""
 
-import re
 from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -21,7 +20,7 @@ from rcpd_streams.input.machine_code import (
     kernel,
 )
 from rcpd_streams.input.messages.spans import Spans
-from rcpd_streams.input.patterns import finder
+from rcpd_streams.input.patterns import Finder
 
 _BACKSLASH, _SLASH, _TILDE = b"\\/~"
 _NO_MATCH, _NOT_PLAIN = -1, -2  # in place of a text's stop
@@ -35,16 +34,13 @@ class Sifted(NamedTuple):
     is_odd: Flags  # blank, a dash, escaped or padded, so that only its value can tell
 
 
-def sift(patterns: Sequence[re.Pattern[str]], texts: Spans) -> Sifted:
-    stops = reduce(np.maximum, (_reach(pattern, texts) for pattern in patterns))
+def sift(finders: Sequence[Finder], texts: Spans) -> Sifted:
+    stops = reduce(np.maximum, (_reach(each, texts) for each in finders))
     return Sifted(stops >= 0, Spans(texts.data, texts.starts, stops).take(stops >= 0), stops == _NOT_PLAIN)
 
 
-def _reach(pattern: re.Pattern[str], texts: Spans) -> Numbers:
-    words, ends_in_first = (
-        Spans.of([word.encode() for word in finder(pattern).words]),
-        finder(pattern).ends_in_first_word,
-    )
+def _reach(finder: Finder, texts: Spans) -> Numbers:
+    words, ends_in_first = Spans.of([word.encode() for word in finder.words]), finder.ends_in_first_word
     stops = np.empty(len(texts), np.int64)
     _sift(texts.data, texts.starts, texts.stops, words.data, words.starts, words.stops, ends_in_first, stops)
     return stops

@@ -1,5 +1,6 @@
 """A column of URLs or IDs to videos."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import starmap
 from operator import truth
@@ -16,7 +17,7 @@ from rcpd_streams.input.messages.draft import DOUBTFUL, LEFT_OUT
 from rcpd_streams.input.messages.fields import checked_id
 from rcpd_streams.input.messages.formats import RejectedError
 from rcpd_streams.input.messages.spans import Spans
-from rcpd_streams.input.patterns import Finder, TooCostlyError, finder
+from rcpd_streams.input.patterns import Finder, TooCostlyError
 
 
 class Key(Text):
@@ -31,12 +32,12 @@ def video_ids(column: Column, dialect: Dialect, choice: Choice) -> tuple[list[st
     if set(map(type, fields)) != {str}:
         fields = [id_text(field) or "" for field in fields]
     found = fields
-    if patterns := dialect.id_patterns:
-        found, places = _matched(list(map(finder, patterns)), fields, choice.takes_last_group)
+    if finders := dialect.id_finders:
+        found, places = _matched(finders, fields, choice.takes_last_group)
         codes = places[codes]
     if _need_no_change(found):
         return found, codes
-    finished = {text: _finished(decoded_id(text) if patterns else text, choice.verbatim_ids) for text in set(found)}
+    finished = {text: _finished(decoded_id(text) if finders else text, choice.verbatim_ids) for text in set(found)}
     names = list(map(finished.__getitem__, found))
     is_doubtful = np.array([not name for name in names] + [False, True, False])  # and for the negative codes
     return names, np.where(is_doubtful[codes], DOUBTFUL, codes)
@@ -59,14 +60,14 @@ def _matched(finders: list[Finder], fields: list[str], last_group: bool) -> tupl
         texts = [match and match[match.lastindex or 0] for match in map(first.pattern.search, fields)]
     names = list(filter(None, texts))
     places = np.full(len(fields), LEFT_OUT)
-    places[slice(None) if len(names) == len(fields) else _truths(texts)] = np.arange(len(names))
+    places[slice(None) if len(names) == len(fields) else truths(texts)] = np.arange(len(names))
     places[costly] = DOUBTFUL
     if "" in fields:
-        places[~_truths(fields)] = DOUBTFUL
+        places[~truths(fields)] = DOUBTFUL
     return names, places
 
 
-def _truths(values: list[Any]) -> Flags:
+def truths(values: Iterable[Any]) -> Flags:
     return np.frombuffer(bytes(map(truth, values)), np.bool_)
 
 
