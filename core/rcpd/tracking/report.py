@@ -34,7 +34,9 @@ def report_on(tracker: Tracker, video_id: str, site: str = "") -> VideoReport | 
     recent = ((each, tracker.recent_counts.read(slot, each)) for each in tracker.recent_intervals(slot))
     counts = [(each, views / rate) for each, views in recent if views is not None]
     changes = tracker.named(tracker.change_log.of_video(slot))
-    closed_before = tracker.newest_interval() + 1 if counts else None
+    closed_before = None
+    if counts:  # with running totals, each video's intervals close by its own readings
+        closed_before = (counts[-1][0] if tracker.settings.running_totals else tracker.newest_interval()) + 1
     expected = []
     if level is not None and closed_before is not None:
         since = changes[-1].point.changed_index if changes else counts[0][0]  # the level says nothing of before
