@@ -31,13 +31,15 @@ def test_the_readme_lists_every_page():
     assert set(PAGES) <= {REPOSITORY / name for name, _ in links_in(README)}
 
 
-def test_the_guides_settings_find_the_change_in_its_log_and_scale_for_it(rcpd, tmp_path, monkeypatch):
+def test_the_guides_settings_find_the_change_in_its_log_and_route_for_it(rcpd, tmp_path, monkeypatch):
     guide = (REPOSITORY / "docs" / "guide.md").read_text()
     (tmp_path / "rcpd.toml").write_text("".join(re.findall(r"```toml\n(.*?)```", guide, re.DOTALL)))
     (tmp_path / "samples").symlink_to(REPOSITORY / "samples")
     monkeypatch.chdir(tmp_path)
     lines = re.findall(r"^rcpd ((?:detect|backtest) .*)", guide, re.MULTILINE)
-    detected, backtested = (rcpd(*shlex.split(line)) for line in lines)
+    sample, detected, backtested = (rcpd(*shlex.split(line)) for line in lines)
+    assert lines[0] in README.read_text()
+    assert sample.out.strip() in README.read_text()
     assert re.search(r" up .* trailer", detected.out)
-    assert "HPA rule" in backtested.out
-    assert "warning" not in detected.err + backtested.err
+    assert "bounded loads" in backtested.out
+    assert "warning" not in sample.err + detected.err + backtested.err
