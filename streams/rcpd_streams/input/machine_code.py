@@ -101,7 +101,7 @@ def plain_end(data: Bytes, at: int, stop: int, lowest: int) -> int:
         below = word - _ONES * np.uint64(lowest)
         found = (word | below | (word ^ _QUOTES) - _ONES | (word ^ _BACKSLASHES) - _ONES) & _HIGH_BITS
         if found:
-            return at + (trailing_zeros(np.int64(found)) >> 3)  # type: ignore[call-arg,no-any-return]
+            return at + (trailing_zeros(np.int64(found)) >> 3)  # type: ignore[call-arg]
         at += 8
     while lowest <= peek(data, at, stop) < 0x80 and byte(data, at) not in (QUOTE, BACKSLASH):
         at += 1

@@ -79,8 +79,10 @@ class ViewDecoder:
 
     def fields_of(self, record: Record) -> Fields | None:
         """For a look at a message that was decoded. None if it has none."""
+        if (value := self._value(record)).startswith(_W3C_NOTES):  # which would name the columns once more
+            return None
         with suppress(RejectedError):
-            fields = with_line_format(self._fields(self._value(record)), self._dialect.line_format)
+            fields = with_line_format(self._fields(value), self._dialect.line_format)
             return fields if isinstance(fields, dict) else None
         return None
 
@@ -90,12 +92,12 @@ class ViewDecoder:
         while start < len(records) and not self.choice.is_settled:
             yield start
             start += 1
-        if bulk := self._bulk_reader():
-            try:
+        try:
+            if bulk := self._bulk_reader():
                 bulk.read(records, start, draft)
-            except Exception:
-                draft.codes[start:] = DOUBTFUL
-                self._log_once("some messages could not be read in bulk, and are read one at a time")
+        except Exception:
+            draft.codes[start:] = DOUBTFUL
+            self._log_once("some messages could not be read in bulk, and are read one at a time")
         yield from (start + np.flatnonzero(draft.codes[start:] == DOUBTFUL)).tolist()
 
     def _with_batches(
