@@ -12,6 +12,7 @@ from rcpd_streams.input.machine_code import (
     FAILED,
     FLAGS,
     NUMBERS,
+    QUOTE,
     SPACE,
     TABLE,
     Bytes,
@@ -22,6 +23,7 @@ from rcpd_streams.input.machine_code import (
     kernel,
     line_end,
     peek,
+    plain_end,
 )
 
 _BACKSLASH, _SLASH, _COMMA, _COLON, _DASH, _A, _Z = b"\\/,:-AZ"
@@ -60,8 +62,12 @@ def _value_end(data: Bytes, at: int, stop: int, texts: Bytes, steps: Numbers, st
         while at < stop and (byte(data, at) > SPACE or steps[step, _KIND] not in (_STATUS, _BYTES)):
             at += 1
         return min(at, stop)
+    first = byte(texts, start) if start < end else _SLASH
+    may_skip = steps[step, _KIND] != _LIST and (first == QUOTE or first <= SPACE)
+    lowest = SPACE + 1 if first <= SPACE or spaces else 0
     while at < stop:
-        each = byte(data, at)
+        at = plain_end(data, at, stop, lowest) if may_skip else at
+        each = peek(data, at, stop)
         if steps[step, _KIND] == _LIST and each == _COMMA and peek(data, at + 1, stop) == SPACE:
             at += 1  # nginx lists the upstreams that it tried as `a, b : c`
         elif steps[step, _KIND] == _LIST and each == SPACE and peek(data, at + 1, stop) == _COLON:
