@@ -1,5 +1,6 @@
 """The faults, and the comparison at the end."""
 
+import json
 import random
 import shutil
 import signal
@@ -14,9 +15,11 @@ from typing import NamedTuple
 from benchmarks.faults.cluster_faults import ClusterFaults
 from benchmarks.faults.rigged_worker import BREAK_CHECKPOINT, CHECKPOINT_STEPS, RECOVERY_STEPS, trigger_file
 from benchmarks.faults.scalers import Scaler
-from benchmarks.faults.source import Source
+from benchmarks.faults.source import LOSSES, Source
 from benchmarks.harness.pipeline import Pipeline
+from benchmarks.harness.traffic import MINUTE_MS
 from benchmarks.harness.waiting import wait_until
+from rcpd_streams.input.times import parse_time
 from rcpd_streams.kafka.offsets import end_offset
 from rcpd_streams.kafka.topics import ensure_topic
 from rcpd_streams.worker.storage.recovery import INEXACT
@@ -25,6 +28,7 @@ from rcpd_streams.worker.topics import CHANGELOG_CONFIG
 BROKER_PROPERTIES = {"group.min.session.timeout.ms": "1000", "log.cleaner.backoff.ms": "1000"}
 EAGER_COMPACTION = {"segment.ms": "2000", "min.cleanable.dirty.ratio": "0.01", "delete.retention.ms": "5000"}
 OPTIONS = ["--interval", "1m", "--forget-after", "3h", "--session-timeout", "3s"]
+OPTIONS += ["--site-field", "site", "--bytes-field", "bytes"]
 PARTITIONS = 4
 HANG_SECONDS = 180
 
@@ -34,6 +38,9 @@ class Outcome(NamedTuple):
     aborted_batches: int
     change_points: int
     demand: int
+    early_rises: int
+    site_demand: int
+    totals: int
     dead_letters: int
     changelog_rows_left: int
     changelog_offsets: int
@@ -44,7 +51,13 @@ class Outcome(NamedTuple):
 
 
 def results(pipeline):
-    return pipeline.change_points(), pipeline.demand(), pipeline.dead_letters()
+    demand = map(pipeline.demand, (pipeline.demand_topic, pipeline.sites_topic, pipeline.totals_topic))
+    return pipeline.change_points(), *demand, pipeline.dead_letters()
+
+
+def count_early(demand):
+    """The messages from within an interval."""
+    return sum(parse_time(json.loads(value)["at"]) % MINUTE_MS > 0 for _, value, _ in demand if value)
 
 
 class FaultRun:
@@ -70,6 +83,7 @@ class FaultRun:
             "corrupt-folder": partial(self.restart, signal.SIGTERM, self.corrupt),
             "freeze": self.freeze,
             "kill-scaler": self.kill_scaler,
+            **{f"lose-{kind}": partial(self.lose_logs, kind) for kind in LOSSES},
             **{name: partial(self.hit_cluster, fault) for name, fault in (cluster.by_name | cluster.long_ones).items()},
             **{f"kill-at-{step}": partial(self.kill_in_checkpoint, step) for step in CHECKPOINT_STEPS},
             **{f"kill-at-{step}": partial(self.kill_in_recovery, step) for step in RECOVERY_STEPS},
@@ -101,6 +115,7 @@ class FaultRun:
                     self.faults[name]()
                     if self.random.random() < 0.5:  # otherwise the next fault hits the recovery from this one
                         self.settle()
+                wait_until(lambda: self.source.has_recovered, "the logs to return", HANG_SECONDS)
                 self.settle()
             finally:
                 self.source.stopping.set()
@@ -115,8 +130,8 @@ class FaultRun:
             calm.input = self.pipeline.input
             calm.start_worker(name="calm")
             calm.wait_until_drained(HANG_SECONDS)
-            changes, demand, letters = results(calm)
-        expected = Counter(map(repr, changes + demand + letters))
+            changes, demand, site_demand, totals, letters = undisturbed = results(calm)
+        expected = Counter(map(repr, chain(*undisturbed)))
         found = Counter(map(repr, chain(*results(self.pipeline))))
         with suppress(TimeoutError):
             wait_until(lambda: not self.wrong_numbers(changes, demand), "the scalers", HANG_SECONDS)
@@ -127,6 +142,9 @@ class FaultRun:
             self.source.aborted,
             len(changes),
             len(demand),
+            count_early(demand + site_demand),
+            len(site_demand),
+            len(totals),
             len(letters),
             rows_left,
             offsets,
@@ -219,6 +237,10 @@ class FaultRun:
             wait_until(lambda worker=worker: "joining" in worker.log() or worker.recovered_partitions(), "a start")
         wait_until(lambda: all(scaler.is_running() for scaler in self.scalers), "the scalers", HANG_SECONDS)
         fault()
+
+    def lose_logs(self, kind):
+        """The next fault comes while falls are held. Some of these outages last long enough to be believed."""
+        self.source.lose_logs(kind, self.random.randint(10, 45))
 
     def kill_scaler(self):
         scaler = self.random.choice(self.scalers)

@@ -65,10 +65,12 @@ def test_a_worker_starts_beside_a_frozen_broker_and_takes_over_without_the_one_t
 
 
 def test_faults_leave_no_trace_in_the_output_or_the_scalers_numbers(brokers, tmp_path):
-    faults = ["kill-at-results-sent", "kill-transaction-coordinator", "corrupt-folder", "freeze", "lost-quorum"]
-    outcome = FaultRun(brokers, tmp_path, seed=1).run([*faults, "kill-at-committed"])
+    faults = ["lose-a-sites-logs", "kill-at-results-sent", "kill-transaction-coordinator", "corrupt-folder"]
+    faults += ["lose-most-logs", "freeze", "lost-quorum", "lose-all-logs", "kill-at-committed"]
+    outcome = FaultRun(brokers, tmp_path, seed=1).run(faults)
     assert (outcome.missing, outcome.extra, outcome.wrong_scaler_numbers, outcome.inexact_recoveries) == (0, 0, 0, 0)
     assert min(outcome.change_points, outcome.demand, outcome.dead_letters, outcome.aborted_batches) > 0
+    assert min(outcome.early_rises, outcome.site_demand, outcome.totals) > 0
 
 
 def test_a_broken_checkpoint_is_caught(brokers, tmp_path):
