@@ -63,6 +63,17 @@ def test_a_rise_everywhere_is_local_nowhere_and_the_networks_is_as_without_sites
     assert sorted((each.site, each.is_local) for each in changes if each.site) == [(f"s{n}", False) for n in range(10)]
 
 
+def test_a_cycle_that_all_sites_share_is_local_nowhere_but_a_slow_rise_at_one_is():
+    minutes = np.arange(700)
+    rates = np.exp(0.8 * np.sin(minutes / 80))[:, None, None] * np.ones((6, 1)) * [600, 200, 20]
+    found = marks(tracked(rates))
+    assert len(found) > 50
+    assert not any(is_local for *_, is_local in found)
+    rates = np.full((300, 3, 3), 200.0)
+    rates[100:, 0, 0] *= np.geomspace(1, 3, 200)
+    assert {each for each in marks(tracked(rates)) if each[1]} == {("v0", "s0", "up", True)}
+
+
 @pytest.mark.parametrize(("before", "kind"), [(0.4, "surge"), (0, "new"), (None, "new")])
 def test_a_pair_that_turns_popular_gets_its_up_by_its_second_interval(before, kind):
     rates = np.full((70, 3, 4), 400.0)

@@ -3,22 +3,26 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.engine import Alarms
+from rcpd.engine import DRIFT, Alarms
 from rcpd.tracking.videos.history import RecentCounts
 
-_SPAN = 10  # intervals on either side
+_LEAST_BEFORE = 10  # intervals
+_DEVIATIONS, _SCATTER = 2.5, 0.1
 
 
 def are_local(alarms: Alarms, videos: NDArray[np.int64], recent: RecentCounts) -> NDArray[np.bool_]:
-    """For pairs' alarms on the newest interval: whether the rest moved less than half as far, on a log scale."""
+    """For pairs' alarms on the newest interval: whether the rest moved less than half as far, and not by chance.
+
+    A drift, or a change that began long ago, is judged by the two halves of the recent counts.
+    """
     here = recent.of(alarms["series"])
     rest = np.maximum(recent.of(videos) - here, 0)
     ages = np.arange(len(here))[::-1, None]
-    onset = np.minimum(alarms["duration"], max(len(here) - _SPAN, len(here) // 2, 1))
-    after, before = ages < np.minimum(onset, _SPAN), (ages >= onset) & (ages < onset + _SPAN)
-
-    def moved(counts: NDArray[np.float64]) -> NDArray[np.float64]:
-        new, old = ((counts * side).sum(axis=0) / np.maximum(side.sum(axis=0), 1) for side in (after, before))
-        return np.asarray(alarms["direction"] * np.log((new + 1) / (old + 1)))
-
-    return moved(rest) <= np.maximum(moved(here), 0) / 2
+    half = max(len(here) // 2, 1)
+    onset = np.where(alarms["kind"] == DRIFT, half, np.minimum(alarms["duration"], half))
+    sides = ages < onset, (ages >= onset) & (ages < onset + np.maximum(onset, _LEAST_BEFORE))
+    lengths = np.array([np.maximum(side.sum(axis=0), 1) for side in sides])
+    own, others = (1 + np.array([(counts * side).sum(axis=0) for side in sides]) / lengths for counts in (here, rest))
+    moved, rest_moved = (alarms["direction"] * np.log(after / before) for after, before in (own, others))
+    chance = _DEVIATIONS * np.sqrt(((1 / own + _SCATTER**2) / lengths).sum(axis=0))
+    return np.asarray(moved - rest_moved > np.maximum(moved / 2, chance))
