@@ -11,7 +11,7 @@ from rcpd_streams.scale.demand.topic import DemandTopic
 from rcpd_streams.scale.plan import Plan
 from rcpd_streams.scale.pool.members import PoolFile
 from rcpd_streams.scale.pool.pools import Pools
-from rcpd_streams.scale.rule import NETWORK, Subject
+from rcpd_streams.scale.rule import NETWORK, Subject, covers
 
 _LONGEST_GATHERING_SECONDS = 1  # of messages that keep coming, before pools are settled
 _SECONDS_BETWEEN_LOOKS = 0.5  # at the pool file
@@ -29,7 +29,7 @@ class Steering:
             self._announce_rule()
         self.follower = Follower(self._topics(), self._decider, demand.rule.in_bytes)
         self._decide_at = self._look_at = 0.0
-        self._has_warned_of_totals = False
+        self._has_caught_up = self._has_warned_of_totals = False
 
     def decides(self, subject: Subject) -> bool:
         return self._demand.alone or (isinstance(self._decider, Fleet) and subject in self._decider)
@@ -39,6 +39,9 @@ class Steering:
         self.follower.poll()
         if not self.follower.caught_up or self.follower.lacks_bytes:
             return False
+        if not self._has_caught_up:
+            self._has_caught_up = True
+            self._warn_of_unheard_sites()
         if isinstance(self._decider, Fleet):
             self._decide()
         elif not self.follower.is_busy or time.monotonic() >= self._decide_at:
@@ -77,6 +80,13 @@ class Steering:
         if config.pool:
             wanted[totals_topic_for(name)] = _WITHOUT_TOTALS
         return [DemandTopic(config.cluster, *each) for each in wanted.items()]
+
+    def _warn_of_unheard_sites(self) -> None:
+        config, heard = self._config, sorted(filter(None, self.follower.sites))
+        named = filter(None, config.pool.layout.pools if config.pool else [config.site])
+        if unheard := [each for each in named if not any(covers(each, site) for site in heard)]:
+            hint = f"other sites are named like {heard[0]!r}" if heard else "the workers need --site-field"
+            note(f"warning: there is no demand so far for site {', '.join(unheard):.200}; {hint}")
 
     def _announce_rule(self) -> None:
         rule, name = self._demand.rule, self._decider.name

@@ -18,6 +18,7 @@ _LONGEST_LAG_MS = 5_000
 class Follower:
     def __init__(self, topics: Sequence[DemandTopic], decider: Decider, needs_bytes: bool) -> None:
         self.is_busy = False  # the last poll had messages, so more may be waiting
+        self.sites: set[str] = set()  # that it has heard of
         self.lacks_bytes = False  # the newest message did
         self._topics, self._decider, self._needs_bytes = topics, decider, needs_bytes
         # During a first reading, history is not acted on. The records take less room than their messages.
@@ -68,6 +69,7 @@ class Follower:
         self._ahead_of_wall_ms = max(self._ahead_of_wall_ms, heard.at_ms - published_ms)
         if heard.message is None:
             return heard
+        self.sites.add(heard.site)
         self._lag_ms = min(round(heard.message.interval_seconds * 500), _LONGEST_LAG_MS)
         lacks_bytes = self._needs_bytes and heard.message.plan_bytes is None
         if heard.at_ms >= self._newest_ms:

@@ -50,7 +50,8 @@ class Placement:
         self._capacities: Floats = np.zeros(0)
         self._shares: dict[str, Floats] = {}
         self._waits: dict[str, tuple[str, int]] = {}  # why a video may give up caches, and since when
-        self._high = self._target = self._accepted = 0.0
+        self._high = self._target = 0.0
+        self._accepted = 0.0  # a little over the target, since weights are coarse
 
     def settle(
         self, members: Members, loads: dict[str, float], whole: float, now_ms: int, interval_ms: int
@@ -140,24 +141,24 @@ class Placement:
             self.planned += self._capacities * (load / self._capacities.sum())
 
     def _relieve(self, loads: dict[str, float]) -> None:
-        """Fit anew the videos that weigh most on each cache that is too full, where that helps."""
+        """Fit anew the videos that weigh most on each cache that is too full."""
         tried = set()
-        for cache in np.argsort(-self.planned / self._capacities, kind="stable"):
+        for cache in np.argsort(-self.planned / self._capacities, kind="stable").tolist():
             if self.planned[cache] <= self._high * self._capacities[cache]:
                 continue
             on_it = [(loads[video] * own[cache], video) for video, own in self._shares.items() if own[cache]]
             for _, video in sorted(on_it, reverse=True):
                 if (load := loads[video]) and video not in tried:
                     tried.add(video)
-                    weights = self._fit(video, load)
-                    before, after = self.planned / self._capacities, self._fullness_with(video, load, weights)
-                    if (
-                        after[(weights > 0) | (np.arange(len(after)) == cache)].max()
-                        < before[cache] - (self._high - self._accepted) / 2
-                    ):
-                        self._route(video, load, weights)
+                    self._refit_if_it_helps(video, load, cache)
                 if self.planned[cache] <= self._high * self._capacities[cache]:
                     break
+
+    def _refit_if_it_helps(self, video: str, load: float, cache: int) -> None:
+        weights = self._fit(video, load)
+        after, least_gain = self._fullness_with(video, load, weights), (self._high - self._accepted) / 2
+        if max(after[cache], after[weights > 0].max()) < self.planned[cache] / self._capacities[cache] - least_gain:
+            self._route(video, load, weights)
 
     def _fullness_with(self, video: str, load: float, weights: Floats) -> Floats:
         moved: Floats = load * (weights / weights.sum() - self._shares[video])

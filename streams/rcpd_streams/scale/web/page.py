@@ -58,7 +58,7 @@ def _pool(view: PoolView) -> str:
     capacity, load = sum(state.capacities.values()), sum(state.loads.values())
     summary = (
         f"{_rate(load, state.in_bytes)} planned, which is {load / capacity:.0%} of {plural(len(state.loads), 'cache')}."
-        f" The wanted size is {view.wanted:,}. {plural(len(view.routes), 'video')} routed;"
+        f" The wanted size is {plural(view.wanted, 'cache')}. Routes cover {plural(len(view.routes), 'video')}, and"
         f" hashing spreads the other {_rate(state.hashed, state.in_bytes)}, shown in grey."
     )
     hashed = state.hashed / capacity

@@ -48,9 +48,10 @@ class Routes:
             raise web.HTTPServiceUnavailable(reason="the scaler has not yet read its topics to their end")
         return rows
 
-    def _rows(self) -> dict[Subject, Row]:
+    def _rows(self, site: str | None = None) -> dict[Subject, Row]:
         """A copy, since the scaler's thread goes on."""
-        return {subject: row for subject, row in dict(self._trusted()).items() if self._config.owns(subject, row)}
+        rows = (each for each in dict(self._trusted()).items() if site is None or each[0].site == site)
+        return {subject: row for subject, row in rows if self._config.owns(subject, row)}
 
     def _site(self, request: web.Request) -> str:
         own = self._config.site
@@ -63,7 +64,7 @@ class Routes:
         if not self._config.pool:
             raise web.HTTPNotFound(reason="this scaler has no --pool")
         site = self._site(request)
-        if view := pool_views(self._rows(), site).get(site):
+        if view := pool_views(self._rows(site)).get(site):
             return view
         layout = self._config.pool.layout
         if (members := layout.members(site)) is None:
@@ -82,7 +83,7 @@ class Routes:
         video = request.match_info.get("id", request.query.get("id"))
         if video is None:
             site = self._site(request) if "site" in request.query else None
-            rows = sorted(each for each in self._rows().items() if each[0].video_id and site in (None, each[0].site))
+            rows = sorted(each for each in self._rows(site).items() if each[0].video_id)
             return as_json({"videos": [self._answer(*each) for each in rows], "min_caches": self._least})
         if not video:
             raise BadQueryError("name the video: /caches/ID, or /caches?id=ID")

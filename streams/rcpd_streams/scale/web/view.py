@@ -15,10 +15,10 @@ class PoolView(NamedTuple):
     routes: dict[str, Servers]
 
 
-def pool_views(rows: Mapping[Subject, Row], only: str | None = None) -> dict[str, PoolView]:
+def pool_views(rows: Mapping[Subject, Row]) -> dict[str, PoolView]:
     """In a fixed order, so that every scaler of a group gives the same bytes."""
     views, now = {}, time.time()
-    for subject in sorted(each for each in rows if only in (None, each.site)):  # a pool's own row comes first
+    for subject in sorted(rows):  # a pool's own row comes first
         row = rows[subject]
         if state := row.pool:
             views[subject.site] = PoolView(subject.site, row.number(now), state, {})

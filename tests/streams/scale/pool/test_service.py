@@ -76,6 +76,8 @@ def test_a_site_and_the_network_are_sized_apart_and_a_bandwidth_needs_bytes(pipe
     network = scale(start, pipeline, *options, "--capacity=100")
     site = scale(start, pipeline, *options, "--capacity=400kbit/s", "--site=FRA")
     lacking = scale(start, pipeline, *options, "--capacity=400kbit/s")
+    misspelt = scale(start, pipeline, *options, "--capacity=100", "--site=fra")
+    wait_until(lambda: "site fra; other sites are named like 'AMS'" in misspelt.err.read_text(), "a word on the site")
     assert wait_until(lambda: actions_of(network), "the network's") == [("a", 9)]
     assert wait_until(lambda: actions_of(site), "the site's") == [("a", "FRA", 6)]
     wait_until(lambda: "--bytes-field" in lacking.err.read_text(), "the warning")
