@@ -61,10 +61,6 @@ class Engine(ABC):
         A direction of 0 gives only the level. This is for rows that other code than today's has raised alarms from.
         """
 
-    def levels(self, rows: Rows) -> NDArray[np.float64] | None:
-        """Each series' views in a mean interval, if the method keeps them for all."""
-        return None
-
     def factors(self, rows: Rows, slots: NDArray[np.int64], intervals: Sequence[int]) -> NDArray[np.float64]:
         """(slots, intervals): how busy each series usually is then, against its mean. 1 where no cycle is known."""
         return np.ones((len(slots), len(intervals)))

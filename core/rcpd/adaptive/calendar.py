@@ -3,57 +3,89 @@
 import cmath
 import math
 import struct
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.adaptive.state import HARMONICS
+from rcpd.adaptive.state import HARMONICS, WEEK_HOURS
 
 _HOUR, _DAY, _WEEK = 3600, 86_400, 604_800
 
-PHASE = np.dtype(
+# What the cycles are read by. A slot is an hour, or an interval if that is longer.
+MOMENT = np.dtype(
     [
-        ("slots", np.int64),  # in one period; 0 where the interval is too long to see this cycle
-        ("closes_slot", np.int64),
-        ("waves", np.float64, (2 * HARMONICS,)),  # each harmonic's cosine and sine at this interval
-        ("weights", np.float64, (2 * HARMONICS,)),  # what a step between two slots adds to each coefficient
-        ("steps", np.float64, (2 * HARMONICS,)),  # what each coefficient adds to that step
+        ("waves", np.float64, (2 * HARMONICS,)),  # each daily harmonic's cosine and sine
+        ("before", np.int64),  # the two hours of the week whose slots have their middles around this moment
+        ("after", np.int64),
+        ("share", np.float64),  # of the way from the one to the other
     ]
 )
-_PACKED = struct.Struct(f"2q{6 * HARMONICS}d")
+# What they are learned by.
+PHASE = np.dtype(
+    [
+        ("day_slots", np.int64),  # 0 where the interval is too long to see a day
+        ("closes_day_slot", np.int64),
+        ("week_slots", np.int64),
+        ("week_slot", np.int64),
+        ("closes_week_slot", np.int64),
+        ("slot_length", np.float64),  # of the week's slots, in intervals
+        ("weights", np.float64, (2 * HARMONICS,)),  # what a step between two slots adds to each daily coefficient
+        ("steps", np.float64, (2 * HARMONICS,)),  # what each coefficient adds to that step
+        ("now", MOMENT),
+        ("soon", MOMENT),
+        ("mid_slot", MOMENT),
+    ]
+)
+_PACKED_MOMENT, _PACKED_PHASE = struct.Struct(f"{2 * HARMONICS}d2qd"), struct.Struct(f"5q{1 + 4 * HARMONICS}d")
 
 
-def phases(interval: int, interval_seconds: float) -> NDArray[np.void]:
-    """The daily cycle, measured in hourly slots, and the weekly one, in daily slots."""
-    daily, weekly = _phase(interval, interval_seconds, _DAY, _HOUR), _phase(interval, interval_seconds, _WEEK, _DAY)
-    return np.frombuffer(bytearray(daily + weekly), PHASE)
+def phase(interval: int, interval_seconds: float) -> NDArray[np.void]:
+    """One record of PHASE."""
+    day_slots, day_slot_length, gains = _day(interval_seconds)
+    start, slots = interval * interval_seconds % _WEEK, _week_slots(interval_seconds)
+    slot_seconds = _WEEK / slots
+    slot, next_slot = (int((start + middle * interval_seconds) // slot_seconds) for middle in (0.5, 1.5))
+    day = (day_slots if day_slots > 1 else 0, (interval + 1) % day_slot_length == 0)
+    week = (slots, slot % slots, slot != next_slot, slot_seconds / interval_seconds)
+    # Views come an hour early when the clocks change, and a slot of several intervals blurs a step by up to another.
+    early = _HOUR + max(_HOUR - interval_seconds, 0)
+    times = (start, start + early, (slot + 0.5) * slot_seconds - interval_seconds / 2)
+    packed = _PACKED_PHASE.pack(*day, *week, *_terms(start, gains[1]), *_terms(start, gains[2]))
+    return np.frombuffer(bytearray().join([packed, *(_moment(time, interval_seconds) for time in times)]), PHASE)
 
 
-@lru_cache(maxsize=8)
-def waves(intervals: tuple[int, ...], interval_seconds: float) -> NDArray[np.float64]:
-    """(intervals, cycles, terms): the `waves` of those intervals' phases."""
-    periods = [(_DAY, _HOUR), (_WEEK, _DAY)]
-    used = np.array([_cycle(interval_seconds, *period)[2][0] for period in periods])
-    turns = np.multiply(intervals, interval_seconds)[:, None] / [_DAY, _WEEK] % 1
-    return np.asarray(used * np.exp(2j * np.pi * turns[..., None] * np.arange(1, HARMONICS + 1))).view(np.float64)
+def moments(intervals: Iterable[int], interval_seconds: float) -> NDArray[np.void]:
+    starts = (interval * interval_seconds % _WEEK for interval in intervals)
+    return np.frombuffer(bytearray().join(_moment(start, interval_seconds) for start in starts), MOMENT)
 
 
-def _phase(interval: int, interval_seconds: float, period_seconds: int, slot_seconds: int) -> bytes:
-    slots, slot_length, gains = _cycle(interval_seconds, period_seconds, slot_seconds)
-    angle = 2 * math.pi * (interval * interval_seconds % period_seconds) / period_seconds
-    waves = [cmath.exp(1j * harmonic * angle) for harmonic in range(1, HARMONICS + 1)]
-    terms = [wave * gain for row in gains for wave, gain in zip(waves, row, strict=True)]
-    parts = (part for term in terms for part in (term.real, term.imag))
-    return _PACKED.pack(slots if slots > 1 else 0, (interval + 1) % slot_length == 0, *parts)
+@lru_cache(maxsize=1024)
+def _moment(start: float, interval_seconds: float) -> bytes:
+    """Of the interval that starts so many seconds into a week."""
+    slots = _week_slots(interval_seconds)
+    slot, share = divmod((start + interval_seconds / 2) * slots / _WEEK - 0.5, 1)
+    hours = ((int(slot) + step) % slots * WEEK_HOURS // slots for step in (0, 1))
+    return _PACKED_MOMENT.pack(*_terms(start, _day(interval_seconds)[2][0]), *hours, share)
+
+
+def _week_slots(interval_seconds: float) -> int:
+    return int(min(max(_WEEK // interval_seconds, 1), WEEK_HOURS))
+
+
+def _terms(start: float, gains: list[complex]) -> list[float]:
+    turn = cmath.exp(2j * math.pi * (start % _DAY) / _DAY)
+    terms = [turn**harmonic * gain for harmonic, gain in enumerate(gains, 1)]
+    return [part for term in terms for part in (term.real, term.imag)]
 
 
 @lru_cache
-def _cycle(interval_seconds: float, period_seconds: int, slot_seconds: int) -> tuple[int, int, list[list[complex]]]:
-    """The slots in a period, the intervals in a slot, and what turns each harmonic into its wave, weight and step."""
-    slot_length = max(1, round(slot_seconds / interval_seconds))
-    slots = round(period_seconds / (slot_length * interval_seconds))
-    turn = 2 * math.pi * interval_seconds / period_seconds
+def _day(interval_seconds: float) -> tuple[int, int, list[list[complex]]]:
+    """The slots in a day, the intervals in a slot, and what turns each harmonic into its wave, weight and step."""
+    slot_length = max(1, round(_HOUR / interval_seconds))
+    slots = round(_DAY / (slot_length * interval_seconds))
+    turn = 2 * math.pi * interval_seconds / _DAY
     waves, weights, steps = ([0j] * HARMONICS for _ in range(3))
     for place, harmonic in enumerate(range(1, min(HARMONICS, slots // 2) + 1)):
         to_mid_slot = cmath.exp(-0.5j * harmonic * turn * (slot_length - 1))

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.adaptive.calendar import phases, waves
+from rcpd.adaptive.calendar import moments, phase
 from rcpd.adaptive.preset import Adaptive
 from rcpd.adaptive.rules import rules_for
-from rcpd.adaptive.state import TRAINING_LENGTH, row_type
+from rcpd.adaptive.state import SETTLING_LENGTH, TRAINING_LENGTH, row_type
 from rcpd.engine import ALARM, NEW, Alarms, Engine, Rows
 
 
@@ -22,7 +22,7 @@ class AdaptiveEngine(Engine):
         from rcpd.adaptive.kernels.advance import advance  # numba takes a second to import
 
         alarms = np.empty(len(rows), ALARM)
-        now = phases(interval, self._interval_seconds)
+        now = phase(interval, self._interval_seconds)
         fired = advance(rows["tracks"], rows["cycles"], counts, active, now, self._rules, alarms)
         return alarms[:fired].copy()
 
@@ -32,18 +32,16 @@ class AdaptiveEngine(Engine):
     def recall(self, rows: Rows, told: Alarms) -> None:
         views, slots = rows["tracks"][:, 0], told["series"]
         views["level"][slots] = views["told"][slots] = told["mean_after"]
+        views["told_views"][slots] = np.where(told["views_now"], told["views_now"], told["mean_after"])
         views["last_direction"][slots], views["last_kind"][slots] = told["direction"], told["kind"]
-        views["age"][slots] = np.where(told["direction"], 0, TRAINING_LENGTH)
+        views["age"][slots] = np.where(told["direction"], 0, SETTLING_LENGTH)
         for name in ("leap", "rise", "fall"):
             views[name][slots] = np.zeros(1, views.dtype[name])
-
-    def levels(self, rows: Rows) -> NDArray[np.float64]:
-        return rows["tracks"]["level"][:, 0].astype(np.float64)
 
     def factors(self, rows: Rows, slots: NDArray[np.int64], intervals: Sequence[int]) -> NDArray[np.float64]:
         from rcpd.adaptive.kernels.advance import foresee
 
-        return foresee(rows["cycles"], slots, waves(tuple(intervals), self._interval_seconds))
+        return foresee(rows["cycles"], slots, moments(intervals, self._interval_seconds))
 
     def describe(self, row: np.void) -> tuple[str, float | None]:
         views = row["tracks"][0]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.adaptive.preset import Adaptive
-from rcpd.adaptive.state import MOST_AGE
+from rcpd.adaptive.state import MOST_AGE, STOP_RATIO
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86_400
 
@@ -24,12 +24,14 @@ def _values(preset: Adaptive, seconds: float) -> dict[str, float]:
     return {
         "threshold": math.log(preset.false_alarm_every),
         "ratio": ratio,
+        # Views that differ by half the least change have moved, and those that differ by less may be noise.
+        "leeway": ratio**0.5,
         # An alarm that only corrects what was told must also be this far from the mean since, or else wait.
         "visible_ratio": ratio**0.75,
         "correction_wait": span(3 * _HOUR, 72),
         # A doubling within ten minutes is news. Within two, it is common.
         "surge_ratio": max(min(2.2 * math.sqrt(max(5 * _MINUTE / seconds, 1)), 5), ratio**1.5),
-        "stop_ratio": max(20, ratio**2),
+        "stop_ratio": max(STOP_RATIO, ratio**2),
         # A stop waits longer than a surge, because taking caches away by mistake costs more than keeping them.
         "stop_length": span(5 * _MINUTE, 3, 20),
         "popular": max(10, seconds / (30 * _MINUTE)),

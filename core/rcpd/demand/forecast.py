@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.adaptive.kernels.compiled import clamp, compiled
-from rcpd.adaptive.state import CLUMP, SWITCH_RATIO, Record
+from rcpd.adaptive.state import CLUMP, MOST_COUNT, STOP_RATIO, Record
 from rcpd.demand.state import ROW, STEP_RATIO, STEPS
 
-_MOST_COUNT = 1e15
 # The average follows about this many intervals. The trend and the errors need more counts than a level does.
 _AVERAGE_MEMORY, _TREND_MEMORY, _ERROR_MEMORY = 7, 20, 64
 # Every mean error counts as larger by this share of the level, so that smooth traffic has a margin and a band too.
@@ -58,7 +57,7 @@ def _follow(row: Record, floor: float, views: float, factor: float) -> None:
     count, before = views / factor, row.level
     if row.age:
         _learn_errors(row, count, factor)
-        leaps = before * factor > SWITCH_RATIO * views + CLUMP
+        leaps = before * factor > STOP_RATIO * views + CLUMP
         steps_up = min(count, row.last) > row.slow + _FAR * _in_views(row.slow_error, row.slow, factor)
     else:
         leaps, steps_up = views >= before * factor + 2 * floor, False
@@ -83,7 +82,7 @@ def _plan(row: Record, factor: float) -> float:
     margin = _ERROR_MARGIN * _in_views(row.error, row.level, factor)
     plan = row.level + max(margin + _TREND_INTERVALS * row.trend * _share_of_last(row), 0.0)
     if row.age <= _WARM_UP:
-        plan = max(plan, min(row.usual_top, SWITCH_RATIO * row.level))
+        plan = max(plan, min(row.usual_top, STOP_RATIO * row.level))
     return float(plan * factor)
 
 
@@ -129,7 +128,7 @@ def advance(
     """
     renewed, found = np.empty(len(slots), np.int64), 0
     for place, slot in enumerate(slots):
-        row, count = rows[slot], clamp(views[place], 0.0, _MOST_COUNT)
+        row, count = rows[slot], clamp(views[place], 0.0, MOST_COUNT)
         if lacking and count <= row.level * factors[place, 0]:
             continue
         _follow(row, floor, count, factors[place, 0])

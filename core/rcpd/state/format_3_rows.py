@@ -5,8 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rcpd.adaptive.state import WEEK_HOURS, WEEK_UNIT, row_type
 from rcpd.demand.state import ROW
 from rcpd.state.part import State, Types
+
+_ROWS_AT_ONCE = 16_384
+# A weekly cycle that was in use counts as two weeks learned, and its trust as the checks of a few days.
+_WEEKS, _FORESEEN_SQUARE = 2, 0.01
 
 
 def _floats(names: str) -> list[tuple[str, str]]:
@@ -58,7 +63,34 @@ def upgrade(state: State) -> State:
     if (old := state.get("demand")) is not None:
         state["demand"] = np.zeros(len(old), ROW)
         _copy_shared(state["demand"], old)
+    if (old := state.get("detectors")) is not None and "tracks" in old.dtype.names:
+        state["detectors"] = new = np.zeros(len(old), row_type(*old.dtype["tracks"].shape))
+        for start in range(0, len(old), _ROWS_AT_ONCE):
+            _fill_detectors(new[start : start + _ROWS_AT_ONCE], old[start : start + _ROWS_AT_ONCE])
     return state
+
+
+def _fill_detectors(new: NDArray[Any], old: NDArray[Any]) -> None:
+    """The daily cycle is kept as it is, and the weekly sine waves become the first table."""
+    tracks, daily, weekly = new["tracks"], old["cycles"][:, 0], old["cycles"][:, 1]
+    _copy_shared(tracks, old["tracks"])
+    tracks["told_views"], tracks["recent"] = tracks["told"], tracks["last"]
+    _copy_shared(new["cycles"]["day"], daily)
+    used = np.flatnonzero(weekly["trust"])
+    week, daily, weekly = new["cycles"]["week"], daily[used], weekly[used]
+    table = daily["trust"][:, None] * _heights(daily, 24) + _heights(weekly, WEEK_HOURS)
+    week["table"][used] = np.rint(table / WEEK_UNIT).clip(-127, 127)
+    week["replaced"] = week["table"][:, 0]
+    week["trust"][used], week["weeks"][used] = weekly["trust"], _WEEKS
+    week["foreseen_square"][used] = week["seen_square"][used] = _FORESEEN_SQUARE
+    week["product"][used] = _FORESEEN_SQUARE * (weekly["trust"] + 0.5) / 2
+
+
+def _heights(cycles: NDArray[Any], period_hours: int) -> NDArray[np.float64]:
+    """(cycles, hours of the week): the log of each shape's factor."""
+    turns = np.outer((np.arange(WEEK_HOURS) + 0.5) / period_hours, [1, 2, 3])
+    waves = np.exp(2j * np.pi * turns).view(np.float64)
+    return np.asarray(cycles["shape"] @ waves.T - (cycles["trust"] * cycles["offset"])[:, None])
 
 
 def _copy_shared(new: NDArray[Any], old: NDArray[Any]) -> None:

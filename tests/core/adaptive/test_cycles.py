@@ -81,3 +81,11 @@ def test_views_now_follow_the_hour_and_the_mean_does_not():
 def test_a_cycle_that_has_ended_is_no_longer_used_a_week_later():
     rate = np.concatenate([daily_rate(6, 900), np.full(12 * 96, 580)])
     assert share_quiet(detect(noisy(rate), 900), 580, since=13 * 96) >= 0.9
+
+
+@pytest.mark.parametrize("factor", [3, 1 / 3])
+def test_a_step_is_reported_within_eight_hourly_counts_at_nearly_any_hour(factor):
+    rate = np.stack([daily_rate(10, 3600)[hour:][: 9 * 24] for hour in range(24)], axis=1)
+    rate[-8:] *= factor
+    found = detect(noisy(rate, shape=400, videos=24), 3600)
+    assert share_with(found, "up" if factor > 1 else "down", since=len(rate) - 8) >= 0.9

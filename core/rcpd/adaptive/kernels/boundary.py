@@ -10,7 +10,6 @@ from rcpd.engine import DRIFT
 # A series that scatters by more than this gets the excess as a margin before its level is corrected.
 _USUAL_SCATTER = 0.15
 _MOST_SLOW_DISPERSION = 0.04  # of the long-run dispersion, no more than this counts as scatter
-_RIPPLE = 0.04
 _SHORT_WAIT = 24
 _YOUNG_MARGIN = 1.0  # a level that is wrong by twice the least change is corrected at any age
 # The share of a young level's standard error that is added as a margin.
@@ -33,13 +32,11 @@ def boundary(
     track: Record, rules: Record, least: float, direction: int, factor: float, single: float, long_run: float
 ) -> float:
     """Counts beyond this are evidence. It lies past `least` as far as the level and the cycle are uncertain."""
-    slow = slow_scatter(track, rules, single)
     views = track.told * factor
     scatter = math.sqrt((1 + max(single, min(long_run, _MOST_SLOW_DISPERSION)) * (views + CLUMP)) / (views + 1))
     # A level that has settled near the least change would cross it with every ripple. So an alarm needs a visible move
     # from that level too, until it is old enough to be corrected. A series without ripples has little to wait for.
-    has_ripples = slow > _RIPPLE or scatter > _USUAL_SCATTER + _RIPPLE
-    is_settled = track.age > (rules.correction_wait if has_ripples else _SHORT_WAIT)
+    is_settled = track.age > (rules.correction_wait if scatter > _USUAL_SCATTER else _SHORT_WAIT)
     # Nor is a slow rise that goes on after its alarm a ripple.
     is_settled |= direction > 0 and track.last_direction > 0 and track.last_kind == DRIFT
     correction = rules.ratio * (1 + max(scatter - _USUAL_SCATTER, 0.0) + (0.0 if is_settled else _YOUNG_MARGIN))
@@ -47,7 +44,7 @@ def boundary(
     # A night that is less quiet than usual is no rise, and a lower peak no fall, unless the cycle is very regular.
     cycle_part = (1 / factor if direction > 0 else factor) - 1
     if cycle_part > 0:
-        margin += min(cycle_part, 1.0) * min(slow / _USUAL_SCATTER, 1.0)
+        margin += min(cycle_part, 1.0) * min(slow_scatter(track, rules, single) / _USUAL_SCATTER, 1.0)
     if direction > 0:
         return float(max(least, min(track.level * rules.visible_ratio, track.told * correction)) * margin)
     return float(min(least, max(track.level / rules.visible_ratio, track.told / correction)) / margin)

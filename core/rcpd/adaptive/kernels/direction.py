@@ -4,7 +4,7 @@ import math
 
 from rcpd.adaptive.kernels.compiled import clamp, compiled, median
 from rcpd.adaptive.kernels.monitor import MOST_FOR_A_RISE
-from rcpd.adaptive.kernels.noise import variance
+from rcpd.adaptive.kernels.noise import OUTLIER, variance
 from rcpd.adaptive.state import Record
 from rcpd.engine import DRIFT, SHIFT
 
@@ -14,7 +14,6 @@ _BACKING_AGE = 14
 _FEW_VIEWS = 5.0
 # A level below this many views an interval is silence.
 _SILENCE = 0.01
-_OUTLIER = 3.0
 
 
 @compiled
@@ -40,12 +39,24 @@ def level_after_run(
     latest = median(count, track.last, track.second_last)
     reach = math.sqrt(variance(latest, factor, long_run))
     after = clamp(run.mean, latest - reach, latest + reach)
-    is_outlier = (count - after) ** 2 > _OUTLIER**2 * (variance(after, factor, long_run) + 1 / factor)
+    is_outlier = (count - after) ** 2 > OUTLIER**2 * (variance(after, factor, long_run) + 1 / factor)
     if is_outlier and not after / rules.ratio <= count <= after * rules.ratio:
         return -1.0
     if after == 0 and run.level_before * factor < _FEW_VIEWS:
         return float(min(run.mean, 1 / factor, least))
     return after
+
+
+@compiled
+def views_agree(track: Record, rules: Record, direction: int, count: float, factor: float) -> bool:
+    """Whether the last two intervals' views, with no cycles divided out, have moved this way from the recent ones.
+
+    If those have already left the views that were told, the change is the views' own, and a standard error will do.
+    """
+    margin = rules.leeway
+    if (track.recent - track.told_views * margin**direction) * direction > 0:
+        margin = min(margin, 1 + math.sqrt(max(track.jitter, 0.0)))
+    return bool(((count + track.last) / 2 * factor - track.recent * margin**direction) * direction > 0)
 
 
 @compiled
@@ -63,14 +74,14 @@ def level_before_leap(track: Record, run: Record) -> float:
 @compiled
 def origin_of_run(track: Record, rules: Record, run: Record, direction: int, after: float) -> tuple[int, float]:
     """The kind of change, and the level before: for a drift the one that was told, for a shift the one it left."""
-    is_drift = track.crept and _differ(rules, track.told, after, direction)
-    if is_drift or not _differ(rules, run.level_before, after, direction):
+    is_drift = track.crept and differ(rules, track.told, after, direction)
+    if is_drift or not differ(rules, run.level_before, after, direction):
         return DRIFT, _or_silence(track.told)
     return SHIFT, _or_silence(run.level_before)
 
 
 @compiled
-def _differ(rules: Record, before: float, after: float, direction: int) -> bool:
+def differ(rules: Record, before: float, after: float, direction: int) -> bool:
     return bool(after >= before * rules.ratio if direction > 0 else after * rules.ratio <= before)
 
 

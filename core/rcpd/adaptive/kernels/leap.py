@@ -11,8 +11,6 @@ _LEAP_VIEWS = 30.0
 _SHARE_OF_THRESHOLD = 0.35
 # A leap's counts are neighbours, so this share of the long-run dispersion is added to their own.
 _SHARE_OF_WANDER = 0.4
-# Each recent spike shows a heavier tail than the dispersion does, and raises the bar by this share.
-_PER_SPIKE = 0.05
 
 
 @compiled
@@ -24,7 +22,6 @@ def follow_leap(
     dispersion, needed = single + _SHARE_OF_WANDER * long_run, _SHARE_OF_THRESHOLD * rules.threshold
     if (count - rules.surge_ratio * highest) * factor > _LEAP_VIEWS:
         evidence = surprise(count * factor, max(highest * factor, LEAST_VIEWS), dispersion)
-        needed *= 1 + _PER_SPIKE * track.spikes
         if evidence >= needed:
             track.leap = max(track.leap, 0) + 1
             return evidence, needed
@@ -33,8 +30,6 @@ def follow_leap(
         if evidence >= needed:
             track.leap = min(track.leap, 0) - 1
             return evidence, needed
-    if track.leap > 0:
-        track.spikes += 1
     if abs(track.leap) >= _SURGE_LENGTH and track.burst >= 1:  # waiting was right
         track.burst = min(max(track.burst, abs(track.leap)), rules.burst_span)
     track.leap = 0

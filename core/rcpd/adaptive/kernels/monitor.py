@@ -12,8 +12,8 @@ from rcpd.adaptive.state import MOST_AGE, Record
 MOST_FOR_A_RISE, _MOST_FOR_A_FALL = 3.0, 3.3
 # For the same reason the likelihood ratio is marked down, and more so above the level, where the tail is.
 _RISE_WEIGHT, _FALL_WEIGHT = 0.65, 0.9
-# Where bursts last, each interval counts for less, down to this share. The slack is for error in the measurement.
-_LEAST_SHARE, _SLACK = 0.15, 1.2
+# Where bursts last, each interval counts for less. The slack is for error in the measurement.
+_SLACK = 1.2
 # Interest fades, so a change either way is often followed by a fall. Its evidence counts double, easing off over this.
 _FADE_INTERVALS = 100
 # Each recent reversal asks for this share more evidence, up to three times as much.
@@ -65,7 +65,7 @@ def _evidence(
     """The log-likelihood ratio of a level the least change beyond the edge, against one as far short of it."""
     spread = variance(edge, factor, long_run)
     evidence = direction * (count - edge) * edge * (rules.ratio - 1 / rules.ratio) / spread
-    share = clamp(math.sqrt(_SLACK * variance(edge, factor, single) / spread), _LEAST_SHARE, 1.0)
+    share = min(math.sqrt(_SLACK * variance(edge, factor, single) / spread), 1.0)
     if direction > 0:
         evidence = min(_RISE_WEIGHT * evidence, share * MOST_FOR_A_RISE)
     else:

@@ -9,6 +9,8 @@ import math
 from rcpd.adaptive.kernels.compiled import clamp, compiled
 from rcpd.adaptive.state import CLUMP, Record
 
+# A count that is this many standard deviations off is no noise.
+OUTLIER = 3.0
 # No series is taken to scatter by less than 7%. A new one starts at 16%, with the weight of a few intervals.
 _LEAST_DISPERSION, _PRIOR_DISPERSION, _PRIOR_WEIGHT = 0.005, 0.025, 2.0
 # Two counts tell little of the dispersion unless they hold about this many views.

@@ -1,25 +1,21 @@
 """One interval of one series: divide out the cycles, monitor, decide, train."""
 
-import math
-
 from rcpd.adaptive.kernels.compiled import clamp, compiled
-from rcpd.adaptive.kernels.cycle import log_factor, observe
 from rcpd.adaptive.kernels.direction import (
     backed_threshold,
     level_after_leap,
     level_after_run,
     level_before_leap,
     origin_of_run,
+    views_agree,
 )
 from rcpd.adaptive.kernels.leap import follow_leap, leap_direction
 from rcpd.adaptive.kernels.monitor import monitor
-from rcpd.adaptive.kernels.noise import dispersions, restart_block, without_spike
+from rcpd.adaptive.kernels.noise import dispersions, restart_block
 from rcpd.adaptive.kernels.train import is_training, restart, train
-from rcpd.adaptive.state import Record
-from rcpd.engine import NEW, SHIFT, SURGE
+from rcpd.adaptive.state import MOST_COUNT, Record
+from rcpd.engine import DRIFT, NEW, SHIFT, SURGE
 
-# Far above any real count, and low enough that nothing overflows the state's 32-bit floats.
-_MOST_COUNT = 1e15
 # The first interval may be a partial one, so it takes three to have a level to leap from.
 _FIRST_LEVEL_AGE = 3
 # Until its noise is known, a series is taken to be wild.
@@ -27,19 +23,9 @@ _UNKNOWN_DISPERSION = 0.5
 
 
 @compiled
-def step_cycles(daily: Record, weekly: Record, day: Record, week: Record, track: Record, views: float) -> float:
-    """Learn from the views, and return how busy this interval usually is against the mean."""
-    factor = math.exp(log_factor(daily, day.waves) + log_factor(weekly, week.waves))
-    usual = factor * without_spike(track, clamp(views, 0.0, _MOST_COUNT) / factor, factor)
-    observe(daily, day, usual)
-    observe(weekly, week, usual)
-    return factor
-
-
-@compiled
 def step_track(track: Record, rules: Record, raw_count: float, factor: float, backed: int, alarm: Record) -> bool:
     """Whether the track fires. If so, `alarm` is filled in. `backed` is a direction that needs less evidence, or 0."""
-    count = clamp(raw_count, 0.0, _MOST_COUNT) / factor
+    count = clamp(raw_count, 0.0, MOST_COUNT) / factor
     single, long_run = dispersions(track, rules)
     training = is_training(track)
     if training:
@@ -110,6 +96,9 @@ def _has_shifted(
     if after < 0 or (after - least) * direction < 0:
         return False
     alarm.kind, alarm.mean_before = origin_of_run(track, rules, run, direction, after)
+    # A shift has left what is usual. A drift has only left what was told, which the cycles alone can bring about.
+    if alarm.kind == DRIFT and not views_agree(track, rules, direction, count, factor):
+        return False
     alarm.direction, alarm.duration, alarm.mean_after = direction, run.length, after
     alarm.statistic, alarm.threshold = run.evidence, threshold
     return True

@@ -3,16 +3,14 @@
 import math
 
 from rcpd.adaptive.kernels.compiled import clamp, compiled, median
-from rcpd.adaptive.kernels.noise import learn_noise, start_noise, variance
-from rcpd.adaptive.state import MOST_AGE, TRAINING_LENGTH, Record
+from rcpd.adaptive.kernels.noise import OUTLIER, learn_noise, start_noise, variance
+from rcpd.adaptive.state import MOST_AGE, SETTLING_LENGTH, TRAINING_LENGTH, Record
 
 # The level is a mean over at most this many intervals. It is slow, so that it does not hide a drift.
 _LEVEL_MEMORY = 200
-# Until an alarm, nothing was told, and the level after this many intervals stands in for it.
-_SETTLING_LENGTH = 128
+# Longer than a shift takes to be found, so that the recent views are still mostly those before it.
+_RECENT_MEMORY = 12
 _REVERSAL_MEMORY = 1000
-# Training takes a count no further than this many standard deviations, so a spike or a change teaches it little.
-_OUTLIER = 3.0
 
 
 @compiled
@@ -25,6 +23,7 @@ def train(track: Record, rules: Record, count: float, factor: float, long_run: f
     training = is_training(track)
     if training and track.age == 0:
         track.last = track.second_last = count
+        track.recent = count
         start_noise(track)
     else:
         learn_noise(track, rules, count, factor)
@@ -35,12 +34,12 @@ def train(track: Record, rules: Record, count: float, factor: float, long_run: f
     else:
         weight = min(track.age + abs(track.last_direction), _LEVEL_MEMORY)
         track.level = _faded(track.level + _residual(track, count, factor, long_run) / weight)
-    if not track.last_direction and track.age <= _SETTLING_LENGTH:
-        track.told = track.level
+    if not track.last_direction and track.age <= SETTLING_LENGTH:
+        track.told, track.told_views = track.level, track.level * factor
+    track.recent = _faded(track.recent + (count * factor - track.recent) / _RECENT_MEMORY)
     track.second_last = track.last
     track.last = count
-    if track.spikes or track.burst or track.reversals:
-        track.spikes = _faded(track.spikes * (1 - 1 / rules.noise_memory))
+    if track.burst or track.reversals:
         track.burst = _faded(track.burst * (1 - 1 / rules.burst_memory))
         track.reversals = _faded(track.reversals * (1 - 1 / _REVERSAL_MEMORY))
 
@@ -54,6 +53,7 @@ def restart(track: Record, rules: Record, alarm: Record) -> None:
         if track.age < rules.reversal_span:
             track.reversals += 1
     track.level = track.told = alarm.mean_after
+    track.told_views = alarm.views_now
     track.last_direction, track.last_kind = alarm.direction, alarm.kind
     track.age = track.leap = 0
     track.rise.evidence = track.rise.length = track.rise.mean = 0
@@ -67,7 +67,7 @@ def _residual(track: Record, count: float, factor: float, long_run: float) -> fl
     # Counts reach further above the level than below. This bends them back, but is linear for few views.
     residual /= 1 + residual / (8 * track.level + 24 / factor)
     # One view more is never an outlier, however rare views are.
-    reach = _OUTLIER * math.sqrt(variance(track.level, factor, long_run) + 0.01 / factor) + 1 / factor
+    reach = OUTLIER * math.sqrt(variance(track.level, factor, long_run) + 0.01 / factor) + 1 / factor
     return clamp(residual, -reach, reach)
 
 
