@@ -20,8 +20,9 @@ _FAR = 5.0
 _ERROR_MARGIN, _TREND_INTERVALS = 0.5, 2
 # A channel that goes on the air fills up as it did before, within this many intervals.
 _WARM_UP = 3
-# A plan that is too high does less harm than one that is too low, so it stands until it is wrong by this and by _FAR.
-_FALL_BAND = 0.1
+# A plan that is too high does less harm than one that is too low, so it stands until it is wrong by this share and
+# this many errors.
+_FALL_BAND, _FALL_ERRORS = 0.05, 2
 # A message is renewed before its schedule runs out.
 _RENEWAL_STEP = STEPS - 4
 
@@ -94,7 +95,7 @@ def _is_wrong(row: Record, plan: float, factor: float, step: int) -> bool:
         return True
     said = row.sent.plan * STEP_RATIO ** float(row.sent.powers[step])
     error = _in_views(row.error, row.level, factor) * factor
-    return bool(plan > said + error or plan < said * (1 - _FALL_BAND) - min(_FAR * error, said / 2))
+    return bool(plan > said + error or plan < said * (1 - _FALL_BAND) - min(_FALL_ERRORS * error, said / 2))
 
 
 @numba.njit(
