@@ -5,11 +5,12 @@ from pathlib import Path
 
 import click
 
-from benchmarks.accuracy import generated, hindsight, promises
+from benchmarks.accuracy import generated, hindsight, promises, weeks
 from benchmarks.accuracy.detectors import CONTENDERS
 from benchmarks.harness.real_counts import read_counts
 
 _MEASURES = ("hold up", "shifts found", "rises found", "surges in time", "right size", "alarms a day")
+_MOST_SERIES = 600  # of a file; a long tail has too few views for hindsight to judge
 
 
 @click.command(help=__doc__)
@@ -21,6 +22,7 @@ _MEASURES = ("hold up", "shifts found", "rises found", "surges in time", "right 
 )
 def main(seed: int, data: Path | None) -> None:
     _print_table(["traffic", *CONTENDERS], _generated_rows(seed))
+    _print_table(["week", *CONTENDERS], weeks.rows(seed))
     if data:
         if not (files := sorted([*data.glob("*.csv"), *data.glob("*.csv.gz")])):
             raise click.UsageError(f"{data} holds no .csv or .csv.gz file")
@@ -42,7 +44,7 @@ def _generated_rows(seed: int) -> Iterator[list[str]]:
 def _real_rows(files: list[Path]) -> Iterator[list[str]]:
     for file in files:
         seconds, by_video = read_counts(file)
-        series = list(by_video.values())
+        series = sorted(by_video.values(), key=lambda each: -each.counts.sum())[:_MOST_SERIES]
         for place, (name, contender) in enumerate(CONTENDERS.items()):
             figures = hindsight.judge(series, contender(series, seconds), seconds)
             yield ["" if place else file.name.partition(".")[0], name, *(figures.get(each, "") for each in _MEASURES)]

@@ -24,7 +24,9 @@ def read_counts(path: Path) -> tuple[int, dict[str, Series]]:
         for row in csv.DictReader(file):
             rows[row["video_id"]].append((parse_time(row["timestamp"]) // 1000, int(row["views"])))
     columns = {video: np.array(sorted(own)).T for video, own in rows.items()}
-    seconds = int(np.median(np.concatenate([np.diff(times) for times, _ in columns.values()])))
+    # The commonest gap, since a long tail has no rows in most of its intervals.
+    gaps = np.concatenate([np.diff(np.unique(times)) for times, _ in columns.values()])
+    seconds = int(np.bincount(gaps).argmax())
     series = {}
     for video, (times, views) in columns.items():
         intervals = times // seconds
