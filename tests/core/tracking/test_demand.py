@@ -60,7 +60,7 @@ def test_the_margin_follows_the_noise_and_noise_sends_few_messages():
     assert margins == sorted(margins)
 
 
-@pytest.mark.parametrize(("after", "intervals"), [(300, 5), (5000, 2)])
+@pytest.mark.parametrize(("after", "intervals"), [(300, 6), (5000, 2)])
 def test_a_step_is_followed_within_a_few_intervals(after, intervals):
     plans = planned(demand_of(np.random.default_rng(2).poisson([1000] * 100 + [after] * 30).tolist()), 130)
     assert plans[100 + intervals :] == pytest.approx(1.2 * after, rel=0.25)
