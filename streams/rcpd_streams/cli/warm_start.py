@@ -1,5 +1,7 @@
 """`rcpd warm-start`."""
 
+from typing import TYPE_CHECKING
+
 import click
 
 from rcpd.rfc3339 import format_time
@@ -16,7 +18,9 @@ from rcpd_streams.worker.topics import prepare_topics
 from rcpd_streams.worker.warm_start.changelog import Changelog, refuse_while_running, rows_of
 from rcpd_streams.worker.warm_start.placement import PARTITIONERS, homes_of, needs_partitioner, partitioner_of
 from rcpd_streams.worker.warm_start.replay import replay
-from rcpd_streams.worker.warm_start.seam import Seam, find_seam
+
+if TYPE_CHECKING:
+    from rcpd_streams.worker.warm_start.seam import Seam
 
 
 @click.command("warm-start")
@@ -41,6 +45,8 @@ def command(config: WorkerConfig, source: Source, partitioner: str | None, **_: 
 
 
 def _warm_start(config: WorkerConfig, source: Source, partitioner: str | None) -> None:
+    from rcpd_streams.worker.warm_start.seam import find_seam  # numba takes a second to import
+
     refuse_while_running(config)
     topics, settings, topic = prepare_topics(config), config.settings, config.input_topic
     changelog, routes = Changelog(topics), topics.routes
@@ -63,7 +69,7 @@ def _warm_start(config: WorkerConfig, source: Source, partitioner: str | None) -
     _sum_up(config, seam, len(changes), sum(seam.offsets) - sum(changelog.starts))
 
 
-def _sum_up(config: WorkerConfig, seam: Seam, changes: int, skipped: int) -> None:
+def _sum_up(config: WorkerConfig, seam: "Seam", changes: int, skipped: int) -> None:
     span = f"from {format_time(int(seam.history.times_ms[0]))} to {format_time(seam.end_ms)}"
     note(f"App {config.app_id} has learned {plural(len(seam.history.video_ids), 'video')}, {span}.")
     note(f"Published {plural(changes, 'change point')} to topic {config.output_topic}.")
