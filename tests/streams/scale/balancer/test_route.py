@@ -98,6 +98,8 @@ def test_a_dead_or_unknown_caches_requests_are_hashed(balancer, update, caches, 
     if balancer.program == "haproxy":
         wait_until(lambda: f"caches/{dead} is DOWN" in balancer.log.read_text(), "the health check")
         assert set(balancer.spread("hot", 60)) == {home, alive}
+    else:
+        assert "no live upstreams" in balancer.log.read_text()  # so it has stopped waiting for the dead one
     caches[home].stop()
     assert not {home, dead} & set(balancer.spread("hot", 10))
 
