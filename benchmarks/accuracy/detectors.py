@@ -39,7 +39,7 @@ def track(preset: Preset, series: list[Series], interval_seconds: int) -> list[l
         tracker.add(views, FAR_FUTURE_MS)
     tracker.finish()
     alarms: list[list[Alarm]] = [[] for _ in series]
-    for video, _, point in tracker.take_changes():
+    for video, _, point, *_ in tracker.take_changes():
         first, own = series[int(video)]
         if (end := point.detected_index + 1 - first) <= len(own):
             alarms[int(video)].append(Alarm(end, 1 if point.direction == "up" else -1, point.mean_after))
