@@ -27,10 +27,11 @@ PHASE = np.dtype(
     [
         ("day_slots", np.int64),  # 0 where the interval is too long to see a day
         ("closes_day_slot", np.int64),
+        ("day_slot_length", np.float64),  # in intervals
         ("week_slots", np.int64),
         ("week_slot", np.int64),
         ("closes_week_slot", np.int64),
-        ("slot_length", np.float64),  # of the week's slots, in intervals
+        ("week_slot_length", np.float64),
         ("weights", np.float64, (2 * HARMONICS,)),  # what a step between two slots adds to each daily coefficient
         ("steps", np.float64, (2 * HARMONICS,)),  # what each coefficient adds to that step
         ("now", MOMENT),
@@ -38,7 +39,7 @@ PHASE = np.dtype(
         ("mid_slot", MOMENT),
     ]
 )
-_PACKED_MOMENT, _PACKED_PHASE = struct.Struct(f"{2 * HARMONICS}d2qd"), struct.Struct(f"5q{1 + 4 * HARMONICS}d")
+_PACKED_MOMENT, _PACKED_PHASE = struct.Struct(f"{2 * HARMONICS}d2qd"), struct.Struct(f"2qd3q{1 + 4 * HARMONICS}d")
 
 
 def phase(interval: int, interval_seconds: float) -> NDArray[np.void]:
@@ -47,7 +48,7 @@ def phase(interval: int, interval_seconds: float) -> NDArray[np.void]:
     start, slots = interval * interval_seconds % _WEEK, _week_slots(interval_seconds)
     slot_seconds = _WEEK / slots
     slot, next_slot = (int((start + middle * interval_seconds) // slot_seconds) for middle in (0.5, 1.5))
-    day = (day_slots if day_slots > 1 else 0, (interval + 1) % day_slot_length == 0)
+    day = (day_slots if day_slots > 1 else 0, (interval + 1) % day_slot_length == 0, day_slot_length)
     week = (slots, slot % slots, slot != next_slot, slot_seconds / interval_seconds)
     # Views come an hour early when the clocks change, and a slot of several intervals blurs a step by up to another.
     early = _HOUR + max(_HOUR - interval_seconds, 0)

@@ -68,6 +68,7 @@ DAY = np.dtype(
         ("offset", "<f4"),  # makes the shape's factors average 1
         ("trust", "<f4"),  # the share of the shape that is used
         ("slot_views", "<f4"),
+        ("slot_intervals", "<f4"),  # fewer than a slot has, if some were skipped
         ("last_slot", "<f4"),  # the log of the views in the slot before
         ("foreseen_square", "<f4"),  # means over the checks: of the square of the step that the shape foresaw,
         ("seen_square", "<f4"),  # of the one that came,

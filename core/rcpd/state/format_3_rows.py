@@ -76,6 +76,7 @@ def _fill_detectors(new: NDArray[Any], old: NDArray[Any]) -> None:
     _copy_shared(tracks, old["tracks"])
     tracks["told_views"], tracks["recent"] = tracks["told"], tracks["last"]
     _copy_shared(new["cycles"]["day"], daily)
+    new["cycles"]["day"]["slot_views"] = 0  # it is not known how many intervals they came from
     used = np.flatnonzero(weekly["trust"])
     week, daily, weekly = new["cycles"]["week"], daily[used], weekly[used]
     table = daily["trust"][:, None] * _heights(daily, 24) + _heights(weekly, WEEK_HOURS)

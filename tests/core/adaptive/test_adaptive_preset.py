@@ -13,8 +13,8 @@ def wild_counts(intervals, *shape):
 
 
 def test_a_row_is_small():
-    assert engine_for(Adaptive(), 60).row_type.itemsize <= 424
-    assert engine_for(Adaptive(dimensions=4), 60).row_type.itemsize <= 700
+    assert engine_for(Adaptive(), 60).row_type.itemsize <= 428
+    assert engine_for(Adaptive(dimensions=4), 60).row_type.itemsize <= 704
 
 
 def test_knobs_can_change_without_losing_state():

@@ -94,6 +94,12 @@ def test_an_outage_spoils_nothing():
     assert error_of_next_week(rate, skipped=range(3 * WEEK + 101, 3 * WEEK + 250)) < 0.08
 
 
+def test_intervals_that_are_skipped_at_the_same_time_each_day_are_not_learned_as_a_dip():
+    skipped = [interval for interval in range(6 * 96) if interval % 96 in (40, 41, 42)]
+    engine, rows = learn(noisy(np.full(6 * 96, 1000), 400), skipped=skipped)
+    assert engine.factors(rows, np.arange(VIDEOS), range(96)) == pytest.approx(1, abs=0.1)
+
+
 def test_a_steady_fall_is_not_taken_for_a_shape():
     rate = weekly_rate("quiet weekends", local_hours(6))
     engine, rows = learn(noisy(30 * rate[:-WEEK] * 0.5 ** (np.arange(5 * WEEK)[:, None] / WEEK), 100))

@@ -34,14 +34,15 @@ def observe_day(day: Record, phase: Record, views: float) -> None:
     if not phase.day_slots:
         return
     day.slot_views += views
+    day.slot_intervals += 1
     if not phase.closes_day_slot:
         return
-    slot = math.log(day.slot_views + 1.0)
+    slot = math.log(day.slot_views * phase.day_slot_length / day.slot_intervals + 1.0)
     # A series starts in mid-slot, so its first whole step is from the second slot to the third.
     if day.slots >= 2:
         _learn_step(day, phase, slot - day.last_slot)
     day.last_slot = slot
-    day.slot_views = 0
+    day.slot_views = day.slot_intervals = 0
     day.slots += 1
     if day.slots >= phase.day_slots + 2:
         _close_period(day)

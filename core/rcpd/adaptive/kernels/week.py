@@ -35,7 +35,7 @@ def observe_week(week: Record, day: Record, phase: Record, views: float) -> None
     week.slot_intervals += 1
     if not phase.closes_week_slot:
         return
-    slot_views = week.slot_views * phase.slot_length / week.slot_intervals
+    slot_views = week.slot_views * phase.week_slot_length / week.slot_intervals
     week.slot_views = week.slot_intervals = 0
     # A week is begun only from an hour with enough views to show one, so quiet videos skip the work.
     if slot_views >= CLUMP or week.slots or week.last_slot or week.trust:
