@@ -33,7 +33,8 @@ FOLDER = Path(__file__).parent
 STORED_MINUTES = 120
 OPTIONS = ["--interval", "1m", "--forget-after", "1h"]
 KINDS = {preset: ["--preset", preset] for preset in PRESETS} | {
-    "repartitioned-totals": ["--repartition", "--running-totals"]
+    "repartitioned-totals": ["--repartition", "--running-totals"],
+    "repartitioned-sites": ["--repartition", "--site-field", "site", "--bytes-field", "bytes"],
 }
 BEFORE = {"rises": 200, "falls": 200, "steady-ü": 200}
 AFTER = {"rises": 2000, "falls": 20, "steady-ü": 200, "forgotten": 200}  # each steady to a detector that lost its past
@@ -53,13 +54,22 @@ def traffic(options):
     return rows[: len(seen)], rows[len(seen) :]
 
 
+def send(pipeline, rows):
+    """Every message has a site and bytes, which mean nothing without their options."""
+    producer = pipeline.producer()
+    for video, time_ms, count in rows:
+        value = {"timestamp": time_ms, "views": count, "site": "FRA", "bytes": 1000 * count}
+        producer.produce(pipeline.input, json.dumps(value), video)
+    assert producer.flush(60) == 0
+
+
 def load(file):
     return json.loads(gzip.decompress(file.read_bytes()))
 
 
 def test_the_present_format_has_its_files():
     assert all(FOLDER / f"format-{FORMAT}-{kind}.json.gz" in FILES for kind in KINDS)
-    # With steps to take again, a change to what the detector computes fails the next test.
+    # With steps to take again, a change to what the detector computes fails the next test until it has a new format.
     for preset in PRESETS:
         rows = load(FOLDER / f"format-{FORMAT}-{preset}.json.gz")["rows"]
         assert any(from_row(base64.b64decode(rows["missed-steps/0"])))
@@ -84,11 +94,13 @@ def test_a_worker_goes_on_from_a_stored_changelog(broker, tmp_path, file):
                 value = to_row(bytes(from_row(value)).replace(old.encode(), new.encode()), format_of(value))
             producer.produce(pipeline.changelog, value, key, partition=0)
         assert producer.flush(60) == 0
-        pipeline.send(traffic(stored["options"])[1])
+        send(pipeline, traffic(stored["options"])[1])
         worker = pipeline.start_worker()
         pipeline.wait_until_drained()
-        found = sorted((change["video_id"], change["direction"]) for change in pipeline.change_points())
-        assert found == [("falls", "down"), ("forgotten", "up"), ("rises", "up")]
+        found = sorted((each.get("site", ""), each["video_id"], each["direction"]) for each in pipeline.change_points())
+        sites = ["", "FRA"] if "--site-field" in stored["options"] else [""]
+        changes = [("falls", "down"), ("forgotten", "up"), ("rises", "up")]
+        assert found == [(site, *change) for site in sites for change in changes]
         assert pipeline.dead_letters() == []
         assert INEXACT not in worker.log()
         recent = [count["views"] for count in worker.get("/videos/steady-%C3%BC")[1]["recent_counts"]]
@@ -128,7 +140,7 @@ def write(broker, folder, kind):
     with Pipeline(broker.address, folder, 1, options) as pipeline:
         pipeline.start_worker(name=kind)
         for part in (rows[:-45], rows[-45:-30], rows[-30:]):  # so that the detectors have missed the last steps
-            pipeline.send(part)
+            send(pipeline, part)
             pipeline.wait_until_drained()
         stored = {
             "options": options,

@@ -185,9 +185,10 @@ def _prepare_demand(
 ) -> tuple[dict[str, tuple[str, str]], int]:
     """The topics and their limit on a message's size. An app may have ACLs from before there were such topics."""
     cluster, settings, found, max_bytes = config.cluster, config.settings, {}, 2**31
-    # The videos' own comes last, since a scaler that sees it then looks for the others.
     wanted = {SITES: sites_topic_for(config.demand_topic)} if settings.by_site else {}
     wanted |= {} if settings.running_totals else {TOTALS: totals_topic_for(config.demand_topic)}
+    warning = None
+    # The videos' own comes last, since a scaler that sees it then looks for the others.
     for kind, topic in (wanted | {VIDEOS: config.demand_topic}).items():
         try:
             if {topic, config.demand_topic} & set(other_topics):
@@ -201,13 +202,13 @@ def _prepare_demand(
         except UserError as error:
             if kind == SITES:  # no earlier deployment has sites, so this is a mistake
                 raise
-            log.warning(
-                "publishing %s: %s. For that, %s must be a compacted topic on which this worker has Write and "
-                "DescribeConfigs, and Create if it is missing; then restart it.",
-                "change points but no demand" if kind == VIDEOS else "no totals",
-                str(error).rstrip("."),
-                "--demand-topic" if kind == VIDEOS else topic,
+            lack, name = ("change points but no demand", "--demand-topic") if kind == VIDEOS else ("no totals", topic)
+            warning = (
+                f"publishing {lack}: {str(error).rstrip('.')}. For that, {name} must be a compacted topic on which "
+                "this worker has Write and DescribeConfigs, and Create if it is missing; then restart it."
             )
+    if warning:
+        log.warning("%s", warning)
     return found, max_bytes
 
 

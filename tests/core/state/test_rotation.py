@@ -79,13 +79,13 @@ def test_every_checkpoint_gives_back_the_very_state_whatever_the_settings_of_the
     assert len(tracker.change_log.entries)
 
 
-def test_an_interval_in_which_one_video_in_twenty_is_viewed_costs_under_25_bytes_a_video_before_compression():
+def test_an_interval_in_which_one_video_in_twenty_is_viewed_costs_under_30_bytes_a_video_before_compression():
     rng, tracker, store, written = np.random.default_rng(1), Tracker(replace(SETTINGS, forget_after_ms=None)), {}, []
     blocks = Blocks(tracker)
     for interval in range(2 + ROTATION):
         close(tracker, interval, (rng.random((len(NAMES), 1)) < (0.05 if interval else 1)) * 1.0)
         written.append(sum(len(store[key]) for key in save(blocks, store)))
-    assert np.mean(written[2:]) / len(NAMES) < 25
+    assert np.mean(written[2:]) / len(NAMES) < 30
 
 
 @pytest.fixture

@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 INEXACT = "this worker computes the last intervals otherwise than the one that stored them"
 _NEW_DEFAULTS = (
     "its state is from an earlier release, and results now differ: a fall of most videos at once is held for "
-    "--believe-after, demand can rise within an interval, and weekly cycles are learned anew (see docs/worker.md)"
+    "--believe-after, demand can rise within an interval, and the week is learned hour by hour (see docs/worker.md)"
 )
 _POLL_SECONDS = 0.1
 _ROWS_AT_ONCE = 64
