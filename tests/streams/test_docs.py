@@ -31,7 +31,7 @@ def test_the_readme_lists_every_page():
     assert set(PAGES) <= {REPOSITORY / name for name, _ in links_in(README)}
 
 
-def test_the_guides_settings_find_the_change_in_its_log_and_route_for_it(rcpd, tmp_path, monkeypatch):
+def test_the_guides_settings_find_the_change_in_its_log_and_the_readme_shows_its_backtest(rcpd, tmp_path, monkeypatch):
     guide = (REPOSITORY / "docs" / "guide.md").read_text()
     (tmp_path / "rcpd.toml").write_text("".join(re.findall(r"```toml\n(.*?)```", guide, re.DOTALL)))
     (tmp_path / "samples").symlink_to(REPOSITORY / "samples")
@@ -42,4 +42,5 @@ def test_the_guides_settings_find_the_change_in_its_log_and_route_for_it(rcpd, t
     assert sample.out.strip() in README.read_text()
     assert re.search(r" up .* trailer", detected.out)
     assert "bounded loads" in backtested.out
-    assert "warning" not in sample.err + detected.err + backtested.err
+    assert "warning" not in sample.err + detected.err
+    assert "fills no cache" in backtested.err
