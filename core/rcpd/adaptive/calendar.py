@@ -26,7 +26,7 @@ MOMENT = np.dtype(
 PHASE = np.dtype(
     [
         ("day_slots", np.int64),  # 0 where the interval is too long to see a day
-        ("closes_day_slot", np.int64),
+        ("day_place", np.int64),  # of the interval in its slot
         ("day_slot_length", np.float64),  # in intervals
         ("week_slots", np.int64),
         ("week_slot", np.int64),
@@ -42,19 +42,25 @@ PHASE = np.dtype(
 _PACKED_MOMENT, _PACKED_PHASE = struct.Struct(f"{2 * HARMONICS}d2qd"), struct.Struct(f"2qd3q{1 + 4 * HARMONICS}d")
 
 
-def phase(interval: int, interval_seconds: float) -> NDArray[np.void]:
-    """One record of PHASE."""
+def phases(interval: int, interval_seconds: float) -> NDArray[np.void]:
+    """The PHASE of this interval, and of the last one in the day's slot before."""
+    last = interval - interval % _day(interval_seconds)[1] - 1
+    return np.frombuffer(bytearray(_phase(interval, interval_seconds) + _phase(last, interval_seconds)), PHASE)
+
+
+@lru_cache(maxsize=4)
+def _phase(interval: int, interval_seconds: float) -> bytes:
     day_slots, day_slot_length, gains = _day(interval_seconds)
     start, slots = interval * interval_seconds % _WEEK, _week_slots(interval_seconds)
     slot_seconds = _WEEK / slots
     slot, next_slot = (int((start + middle * interval_seconds) // slot_seconds) for middle in (0.5, 1.5))
-    day = (day_slots if day_slots > 1 else 0, (interval + 1) % day_slot_length == 0, day_slot_length)
+    day = (day_slots if day_slots > 1 else 0, interval % day_slot_length, day_slot_length)
     week = (slots, slot % slots, slot != next_slot, slot_seconds / interval_seconds)
     # Views come an hour early when the clocks change, and a slot of several intervals blurs a step by up to another.
     early = _HOUR + max(_HOUR - interval_seconds, 0)
     times = (start, start + early, (slot + 0.5) * slot_seconds - interval_seconds / 2)
     packed = _PACKED_PHASE.pack(*day, *week, *_terms(start, gains[1]), *_terms(start, gains[2]))
-    return np.frombuffer(bytearray().join([packed, *(_moment(time, interval_seconds) for time in times)]), PHASE)
+    return b"".join([packed, *(_moment(time, interval_seconds) for time in times)])
 
 
 def moments(intervals: Iterable[int], interval_seconds: float) -> NDArray[np.void]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.adaptive.calendar import moments, phase
+from rcpd.adaptive.calendar import moments, phases
 from rcpd.adaptive.preset import Adaptive
 from rcpd.adaptive.rules import rules_for
 from rcpd.adaptive.state import SETTLING_LENGTH, TRAINING_LENGTH, row_type
@@ -22,7 +22,7 @@ class AdaptiveEngine(Engine):
         from rcpd.adaptive.kernels.advance import advance  # numba takes a second to import
 
         alarms = np.empty(len(rows), ALARM)
-        now = phase(interval, self._interval_seconds)
+        now = phases(interval, self._interval_seconds)
         fired = advance(rows["tracks"], rows["cycles"], counts, active, now, self._rules, alarms)
         return alarms[:fired].copy()
 

@@ -100,6 +100,12 @@ def test_intervals_that_are_skipped_at_the_same_time_each_day_are_not_learned_as
     assert engine.factors(rows, np.arange(VIDEOS), range(96)) == pytest.approx(1, abs=0.1)
 
 
+def test_a_day_keeps_its_shape_if_the_end_of_an_hour_is_skipped_each_day():
+    rate = np.exp(np.sin(2 * np.pi * np.arange(6 * 96) / 96))
+    engine, rows = learn(noisy(5000 * rate, 400), skipped=range(3, 6 * 96, 96))
+    assert engine.factors(rows, np.arange(1), range(96))[0] == pytest.approx(rate[:96] / rate.mean(), rel=0.06)
+
+
 def test_a_steady_fall_is_not_taken_for_a_shape():
     rate = weekly_rate("quiet weekends", local_hours(6))
     engine, rows = learn(noisy(30 * rate[:-WEEK] * 0.5 ** (np.arange(5 * WEEK)[:, None] / WEEK), 100))

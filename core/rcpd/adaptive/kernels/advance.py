@@ -33,7 +33,7 @@ def _compile() -> tuple[Callable[..., int], Callable[..., NDArray[np.float64]]]:
         all_cycles: NDArray[np.void],
         counts: NDArray[np.float64],
         active: NDArray[np.bool_],
-        phase: NDArray[np.void],
+        phases: NDArray[np.void],
         rules: NDArray[np.void],
         alarms: Alarms,
     ) -> int:
@@ -48,7 +48,7 @@ def _compile() -> tuple[Callable[..., int], Callable[..., NDArray[np.float64]]]:
                 if active[series]:
                     views = clamp(counts[series, 0], 0.0, state.MOST_COUNT)
                     usual[series - start] = step_cycles(
-                        all_cycles[series], phase[0], rules[0], tracks[series, 0], views
+                        all_cycles[series], phases[0], phases[1], rules[0], tracks[series, 0], views
                     )
             for series in block:
                 if not active[series]:

@@ -25,7 +25,9 @@ def usual_factor(cycles: Record, moment: Record) -> float:
 
 
 @compiled
-def step_cycles(cycles: Record, phase: Record, rules: Record, track: Record, views: float) -> float:
+def step_cycles(
+    cycles: Record, phase: Record, slot_before: Record, rules: Record, track: Record, views: float
+) -> float:
     """Set the factor that these views are to be divided by, and learn from them. Returns the usual factor."""
     usual = usual_factor(cycles, phase.now)
     factor = cycles.factor or usual
@@ -33,7 +35,7 @@ def step_cycles(cycles: Record, phase: Record, rules: Record, track: Record, vie
         factor = _follow(cycles, phase, rules, track, views, factor, usual)
     cycles.factor = factor
     tamed = factor * without_spike(track, views / factor, factor)
-    observe_day(cycles.day, phase, tamed)
+    observe_day(cycles.day, phase, slot_before, tamed)
     if track.age or track.last_direction:  # a series' first interval may be a partial one
         observe_week(cycles.week, cycles.day, phase, tamed)
     return usual

@@ -30,13 +30,19 @@ def day_log_factor(day: Record, moment: Record) -> float:
 
 
 @compiled
-def observe_day(day: Record, phase: Record, views: float) -> None:
+def observe_day(day: Record, phase: Record, slot_before: Record, views: float) -> None:
     if not phase.day_slots:
         return
+    if day.slot_intervals > phase.day_place:  # the end of the slot before was skipped
+        _close_slot(day, slot_before)
     day.slot_views += views
     day.slot_intervals += 1
-    if not phase.closes_day_slot:
-        return
+    if phase.day_place + 1 == phase.day_slot_length:
+        _close_slot(day, phase)
+
+
+@compiled
+def _close_slot(day: Record, phase: Record) -> None:
     slot = math.log(day.slot_views * phase.day_slot_length / day.slot_intervals + 1.0)
     # A series starts in mid-slot, so its first whole step is from the second slot to the third.
     if day.slots >= 2:
