@@ -14,7 +14,7 @@ _VIDEOS, _WEEKS, _WARM_UP, _IN_TIME = 40, 7, 3 * _WEEK, 36
 
 
 def _peak(hours: Curve, at: float, width: float) -> Curve:
-    return np.exp((np.cos(2 * np.pi * (hours - at) / 24) - 1) * (12 / np.pi / width) ** 2)
+    return np.asarray(np.exp((np.cos(2 * np.pi * (hours - at) / 24) - 1) * (12 / np.pi / width) ** 2))
 
 
 def _evenings(hours: Curve) -> Curve:
@@ -31,7 +31,7 @@ def _office(hours: Curve) -> Curve:
 
 
 def _in_fifth_week(hours: Curve) -> Curve:
-    return (np.arange(len(hours)) // _WEEK == 4).astype(np.float64)
+    return np.where(np.arange(len(hours)) // _WEEK == 4, 1.0, 0.0)
 
 
 SHAPES: dict[str, Callable[[Curve], Curve]] = {
