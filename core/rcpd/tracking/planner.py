@@ -95,7 +95,11 @@ class Planner:
 
     def close(self, closing: Closing, renewed: Slots) -> Slots:
         """Announce an interval's news. Returns the videos whose early rises have ended."""
-        at_ms, ended = (closing.interval + 1) * self._settings.interval_ms, self._ended_rises(closing)
+        at_ms = (closing.interval + 1) * self._settings.interval_ms
+        if not self._rises:
+            self.announce(renewed, at_ms)
+            return renewed[:0]
+        ended = self._ended_rises(closing)
         for video, site in ended[["video", "site"]].tolist():
             del self._rises[video, site]
         if len(ended):
@@ -145,8 +149,7 @@ class Planner:
         return slots.compress(slots != NO_SLOT)
 
     def _ended_rises(self, closing: Closing) -> Rows:
-        if not len(rises := self.rises()):
-            return rises
+        rises = self.rises()
         slots = self._places.find(rises["video"], rises["site"])
         age = closing.interval - rises["at_ms"] // self._settings.interval_ms
         counts = [closing.counts[:, 0], closing.sizes][: 1 + self._settings.with_bytes]

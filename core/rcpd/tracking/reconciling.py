@@ -25,13 +25,15 @@ def corrections(retaken: Retaken, log: ChangeLog, sample_rate: float) -> Alarms:
     told = []
     for slot in sorted({*lasts, *again}):
         if (point := published.get(slot)) is None:
-            told.append((slot, 0, 0, firsts[slot]["mean_before"]))
+            told.append((slot, 0, 0, firsts[slot]["mean_before"], 0.0))
             continue
         direction, level = 1 if point.direction == "up" else -1, point.mean_after * sample_rate
         own = lasts.get(slot)
         if own is None or own["direction"] != direction or not level / _ALIKE <= own["mean_after"] <= level * _ALIKE:
-            told.append((slot, direction, KINDS.index(point.kind), level))
+            told.append((slot, direction, KINDS.index(point.kind), level, (point.views_now or 0) * sample_rate))
     alarms = np.zeros(len(told), ALARM)
-    for name, column in zip(("series", "direction", "kind", "mean_after"), zip(*told, strict=True), strict=False):
+    for name, column in zip(
+        ("series", "direction", "kind", "mean_after", "views_now"), zip(*told, strict=True), strict=False
+    ):
         alarms[name] = column
     return alarms

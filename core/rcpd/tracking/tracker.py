@@ -342,6 +342,8 @@ class Tracker:
 
     def _release_unused(self, slots: Slots) -> None:
         """Give up those of these slots, and of the pairs and totals, that nothing is kept for."""
+        if self.series.last_viewed.all():
+            return
         if len(placed := self._unused(self.places.slots)):
             slots = np.setdiff1d(np.concatenate([slots, self.places.of(placed)[0]]), [TOTAL, *placed.tolist()])
             self._forget(placed)

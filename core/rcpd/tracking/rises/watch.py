@@ -36,7 +36,9 @@ class RiseWatch:
         self._last_beats = state["last-beats"]
 
     def note_closing(self, entries: Entries, views: NDArray[np.float64]) -> None:
-        if self._beats > 1:
+        if self._beats > 1 and not entries["beat"].any():
+            self._last_beats = self._last_beats[:0]
+        elif self._beats > 1:
             last = entries[(entries["beat"] >= self._beats - 2) & (entries["slot"] >= 0)]
             self._last_beats = last[views[last["slot"]] >= _LEAST_VIEWS]
 
@@ -45,6 +47,9 @@ class RiseWatch:
         if self._beats == 1:
             return
         if first_open != self._first_open:
+            journal = self._open_counts.unsummed()
+            if not (len(self._last_beats) or entries["beat"].any() or journal["beat"].any()):
+                return  # rows that sum whole intervals
             self._new_table(1 << (2 * self._used).bit_length())
             self._used, self._first_open = 0, first_open
             for earlier in (self._last_beats, self._open_counts.unsummed(), self._raised()):

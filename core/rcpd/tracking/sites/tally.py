@@ -75,6 +75,8 @@ def tally(entries: Entries, settings: Settings, catalogue: Catalogue, places: Pl
 
 def _slots_of(owners: NDArray[Any], sites: NDArray[Any], worthy: Any, places: Places, limit: int) -> NDArray[np.int64]:
     """NO_SLOT for a place that has none and is not worthy of one, or is beyond the limit."""
+    if len(owners) == len(places.slots) == 1 and (owners[0], sites[0]) == (places.owners[0], places.sites[0]):
+        return places.slots  # the network's total, as ever where there are no sites
     found = places.find(owners, sites)
     if len(new := np.flatnonzero(worthy & (found == NO_SLOT))[: max(limit - len(places.slots), 0)]):
         found[new] = places.add(owners[new], sites[new])
