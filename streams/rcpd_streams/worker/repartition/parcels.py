@@ -71,7 +71,7 @@ def unpack(value: bytes, dimensions: int) -> Parcel:
         times_ms, lines = np.frombuffer(packed.left_out[0], "<i8"), np.frombuffer(packed.left_out[1], "<f8")
         left_out = LeftOut(np.zeros(len(lines), np.int64), times_ms, lines, _unpack_sites(packed.left_out[2]))
     views = Views(
-        packed.video_ids,
+        CodedIds.of(packed.video_ids),
         np.frombuffer(packed.times, "<i8").reshape(size),
         np.frombuffer(packed.counts, "<f8").reshape(size, dimensions),
         sites=_unpack_sites(packed.sites),
@@ -83,7 +83,7 @@ def unpack(value: bytes, dimensions: int) -> Parcel:
 
 
 def _bytes(numbers: NDArray[Any]) -> bytes:
-    return numbers.astype("<f8" if numbers.dtype.kind == "f" else "<i8").tobytes()
+    return numbers.astype("<f8" if numbers.dtype.kind == "f" else "<i8", copy=False).tobytes()
 
 
 def _pack_sites(sites: CodedIds | None) -> _Sites | None:

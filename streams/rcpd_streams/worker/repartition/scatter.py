@@ -94,8 +94,11 @@ class Scatter:
         """Each with its partition. Only a partition's last one moves its marks."""
         views, turns_ms = self._take_rows()
         video_ids, doubts, nothing = CodedIds.of(views.video_ids), self.gate.take_doubts(), np.zeros(0, np.int64)
-        homes = self._routes.homes_of(list(map(str.encode, video_ids.names)), self._source)[video_ids.codes]
-        sizes = _sizes(video_ids) + _sizes(views.sites) + 8 * (4 + views.counts.shape[1])
+        names = list(map(str.encode, video_ids.names))
+        homes = self._routes.homes_of(names, self._source)[video_ids.codes]
+        sizes = np.array(list(map(len, names)), np.int64)[video_ids.codes] + 8 * (5 + views.counts.shape[1])
+        if views.sites:  # at worst, each row has a site of its own
+            sizes += np.array([len(name.encode()) for name in views.sites.names])[views.sites.codes]
         empty = Parcel(self._source, NEVER, views.take(nothing), turns_ms=nothing)
         for partition in self._routes.peers(self._source):
             rows = np.flatnonzero(homes == partition)
@@ -137,12 +140,6 @@ class Scatter:
 def _summed_lines(lines: LeftOut, interval_ms: int) -> LeftOut:
     firsts, groups = group(lines.times_ms // interval_ms, *[lines.sites.codes] if lines.sites else [])
     return lines.take(firsts)._replace(lines=np.bincount(groups, lines.lines).astype(np.float64))
-
-
-def _sizes(ids: CodedIds | None) -> NDArray[np.int64]:
-    if ids is None:
-        return np.zeros(1, np.int64)
-    return np.array([len(name.encode()) for name in ids.names], np.int64).take(ids.codes)
 
 
 def _lots(items: int) -> list[NDArray[np.int64]]:
