@@ -9,7 +9,7 @@ from xxhash import xxh3_64
 
 from rcpd.state.part import State
 
-ROTATION = 25  # every page is stored once in this many steps; changing it changes the format
+ROTATION = 27  # every page is stored once in this many steps; changing it changes the format
 
 
 class Stepping(Protocol):
