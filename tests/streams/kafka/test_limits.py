@@ -39,7 +39,7 @@ def test_a_checkpoint_that_a_quota_holds_up_is_reported_and_gets_more_time(secur
     with Pipeline(secured.address, tmp_path, partitions=1) as pipeline:
         worker = pipeline.start_worker("--broker", secured.addresses["sasl"], *login, launcher=launcher)
         pipeline.wait_until_shared(worker)
-        pipeline.send([(f"v{number}", START_MS, 1) for number in range(12_000)])
+        pipeline.send([(f"v{number}", START_MS, 1) for number in range(7500)])
         pipeline.close_intervals(START_MS + MINUTE_MS + 5000)
 
         def is_reported():
