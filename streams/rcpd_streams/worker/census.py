@@ -59,6 +59,7 @@ class CensusTopic:
         self._next_offset: int = saved["offset"]
         self._given_up: set[int] = set()
         self._checked_at: dict[int, float] = {}  # when a resting partition was last seen to have nothing to read
+        self._input_at = time.monotonic()
         self._told: tuple[int, int] | None = None
         self._rest: tuple[int, float] | None = None  # the input offset, and when to say so
         self._producer = Producer(cluster.config(linger_ms=0, enable_idempotence=True, reconnect_backoff_max_ms=1000))
@@ -70,6 +71,9 @@ class CensusTopic:
         if (first, end) != self._told:
             self._told, self._rest = (first, end), None
             self._send(first=first, end=end, censuses=censuses)
+
+    def note_input(self) -> None:
+        self._input_at = time.monotonic()
 
     def rest(self, input_offset: int) -> None:
         """Take word that the partition has read all its input, and that no wall clock will move it on."""
@@ -119,10 +123,13 @@ class CensusTopic:
             return False
         if source not in self._resting:
             return True
-        if asked_at - self._checked_at.get(source, 0) < _REST_SECONDS:
+        # Its word may be from before the input that this partition is reading, and its own share be on the way.
+        if time.monotonic() < (settled_at := self._input_at + _REST_SECONDS):
+            return True
+        if self._checked_at.get(source, 0) >= max(settled_at, asked_at - _REST_SECONDS):
             return False
         config = self._topics.config
-        with suppress(TransientError):  # its word may be from before the input that this partition is reading
+        with suppress(TransientError):
             if end_offset(config.cluster, config.input_topic, source) <= self._resting[source]:
                 self._checked_at[source] = time.monotonic()
                 return False

@@ -176,6 +176,8 @@ class Owner:
         for records, next_offset, has_holes in fetch.slices(_RECORDS_AT_ONCE, forgiving=True):
             if has_holes:
                 self._gate.note_loss()
+            if self._census:
+                self._census.note_input()
             self._reject(self._intake.take(records, count, self._work))
             self.next_offset = next_offset
             if not self._carry_on():
