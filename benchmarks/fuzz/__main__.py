@@ -4,10 +4,7 @@ import argparse
 import os
 import random
 
-from platformdirs import user_cache_path
-
-# Before numba is imported. Its cache does not tell code with the checks from code without them.
-os.environ |= {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(user_cache_path("rcpd") / "benchmarks" / "fuzz")}
+os.environ["NUMBA_BOUNDSCHECK"] = "1"  # before numba is imported
 
 import numpy as np
 

@@ -9,18 +9,20 @@ from benchmarks.harness.pipeline import RCPD, read_topic
 from benchmarks.harness.waiting import wait_until
 from benchmarks.load_balancing.servers import run_until_cleanup
 from rcpd.presets import DEFAULT_PRESET, PRESETS
-from rcpd_streams.common.warm_up import CLOCK, DEMAND, RISES, warming_up
+from rcpd_streams.common.warm_up import warming_up
+from rcpd_streams.input.dialect import Dialect
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import LOOPBACK, free_port
 from rcpd_streams.output.received import read_changes
+from rcpd_streams.worker.kernels import kernel_modules
 
 
 class Pipeline:
     def __init__(self, folder, cleanup):
         broker = Broker(free_port(), folder / "kafka")
         cleanup.callback(broker.kill)
-        with warming_up(PRESETS[DEFAULT_PRESET](), DEMAND, RISES, CLOCK):  # or each worker would compile the same
+        with warming_up(PRESETS[DEFAULT_PRESET](), *kernel_modules(Dialect())):  # or each worker would compile the same
             broker.start()
         self._cluster, self._folder, self._cleanup = Cluster(broker.address), folder, cleanup
         self._producer = Producer(self._cluster.config())

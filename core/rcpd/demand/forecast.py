@@ -6,8 +6,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.adaptive.kernels.compiled import clamp, compiled
 from rcpd.adaptive.state import CLUMP, MOST_COUNT, STOP_RATIO, Record
+from rcpd.compiling import compiled, kernel
+from rcpd.compiling.arithmetic import clamp
 from rcpd.demand.state import ROW, STEP_RATIO, STEPS
 
 # The average follows about this many intervals. The trend and the errors need more counts than a level does.
@@ -98,20 +99,11 @@ def _is_wrong(row: Record, plan: float, factor: float, step: int) -> bool:
     return bool(plan > said + error or plan < said * (1 - _FALL_BAND) - min(_FALL_ERRORS * error, said / 2))
 
 
-@numba.njit(
-    numba.int64[::1](
-        numba.from_dtype(ROW)[::1],
-        numba.int64[:],
-        numba.float64[:],
-        numba.float64[:, :],
-        numba.float64,
-        numba.int64,
-        numba.int64,
-        numba.boolean,
-    ),
-    cache=True,
-    nogil=True,
-    error_model="numpy",
+@kernel(
+    numba.from_dtype(ROW)[::1],
+    *(numba.int64[:], numba.float64[:], numba.float64[:, :]),
+    *(numba.float64, numba.int64, numba.int64, numba.boolean),
+    allocates=True,
 )
 def advance(
     rows: NDArray[np.void],

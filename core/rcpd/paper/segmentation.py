@@ -49,9 +49,9 @@ def cusum_test(values: ArrayLike, *, alpha: float = 0.05) -> CusumTest:
     if len(samples) < 2:
         raise ValueError(f"values must have at least 2 samples, not {len(samples)}")
     threshold = critical_value("offline", alpha=alpha, dimensions=samples.shape[1])
-    from rcpd.paper.kernels.offline import cusum_peak
+    from rcpd.paper.kernels.offline import peak_of
 
-    statistic, index = cusum_peak(samples)
+    statistic, index = peak_of(samples)
     return CusumTest(index, statistic, threshold)
 
 
@@ -72,9 +72,9 @@ def segment(
     threshold = critical_value("offline", alpha=alpha, dimensions=samples.shape[1])
     if len(samples) < 2:
         return []
-    from rcpd.paper.kernels.offline import binary_segmentation
+    from rcpd.paper.kernels.offline import splits_of
 
-    splits, statistics = binary_segmentation(samples, threshold, method == "modified")
+    splits, statistics = splits_of(samples, threshold, method == "modified")
     levels = [stretch.mean(axis=0).tolist() for stretch in np.split(samples, splits)]
     return [
         # Lists compare by their first difference, so other dimensions count only where views did not move at all.

@@ -21,9 +21,9 @@ def macd_trend(values: ArrayLike, *, lags: tuple[int, int, int] = USUAL_LAGS, sp
     check_lags("lags", lags)
     check_whole("span", span, 0)
     samples = as_samples(values)
-    from rcpd.paper.kernels.macd import macd_indicator
+    from rcpd.paper.kernels.macd import macd_of
 
-    at_a_point = macd_indicator(samples, *map(int, lags))
+    at_a_point = macd_of(samples, *map(int, lags))
     summed = at_a_point.copy()
     for ahead in range(1, min(span + 1, len(samples))):
         summed[:-ahead] += at_a_point[ahead:]

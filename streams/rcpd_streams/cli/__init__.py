@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import logging
 import os
 import signal
 import sys
@@ -13,7 +14,6 @@ import click
 
 from rcpd_streams.cli.options.help import write_options
 from rcpd_streams.cli.options.sources import add_sources
-from rcpd_streams.common.compiling import watch_compiling
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note
 
@@ -33,6 +33,7 @@ _SUMMARIES = {
     "status": "Show an app's workers, its lag, and what is wrong with it.",
     "rejected": "Sum up and print the dead letters.",
     "reset": "Delete an app's state, to start afresh.",
+    "compile": "Compile now what the commands would compile on their first run.",
 }
 
 
@@ -66,7 +67,7 @@ def main() -> NoReturn:
     gc.set_threshold(50_000, 50, 100)
     atexit.register(gc.freeze)  # spares the last collection
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and no matrix here is large
-    watch_compiling()
+    _show_compiling()
     try:
         status = rcpd.main(prog_name="rcpd", standalone_mode=False)
         sys.stdout.flush()
@@ -86,6 +87,14 @@ def main() -> NoReturn:
         _drop_output()
         _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error))
     sys.exit(status)
+
+
+def _show_compiling() -> None:
+    """As a plain note, unless the command has set up a log, which may have to be JSON."""
+    handler, log = logging.StreamHandler(), logging.getLogger("rcpd.compiling")
+    handler.addFilter(lambda _: not logging.root.handlers)
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
 
 
 def _fail(message: str, status: int = 1) -> NoReturn:

@@ -1,14 +1,11 @@
-"""What the loops over a fetch's bytes share. numba compiles them once and caches them on disk."""
-
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+"""What the loops over a fetch's bytes share."""
 
 import numba
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from rcpd.adaptive.kernels.compiled import compiled
+from rcpd.compiling import compiled
 
 Bytes = NDArray[np.uint8]
 Numbers = NDArray[np.int64]
@@ -20,15 +17,6 @@ FAILED = -1  # in place of a position
 ZERO, NINE, SPACE, TAB, FEED, RETURN = b"09 \t\n\r"
 QUOTE, BACKSLASH = b'"\\'
 _ONES, _HIGH_BITS, _QUOTES, _BACKSLASHES = np.array([1, 0x80, QUOTE, BACKSLASH], np.uint8).repeat(8).view(np.uint64)
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def kernel(*argument_types: Any) -> Callable[[_Function], _Function]:
-    """Compiled on import. It fills arrays that it is given, and holds up no other thread."""
-    # With no arrays of its own, it need not count references, which would cost more than its work.
-    options: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
-    return cast(Callable[[_Function], _Function], numba.njit(argument_types, **options))
 
 
 @compiled

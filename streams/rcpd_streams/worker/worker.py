@@ -8,12 +8,13 @@ from contextlib import suppress
 from typing import Any
 
 from rcpd_streams.common.errors import UserError
-from rcpd_streams.common.warm_up import CLOCK, DEMAND, RISES, warm_up
+from rcpd_streams.common.warm_up import warm_up
 from rcpd_streams.kafka.cluster import TransientError
 from rcpd_streams.worker.app import TABLE, build_app
 from rcpd_streams.worker.config import WorkerConfig
 from rcpd_streams.worker.faust_patches.app import App
 from rcpd_streams.worker.growth import GrownError
+from rcpd_streams.worker.kernels import kernel_modules
 from rcpd_streams.worker.memory import return_free_memory
 from rcpd_streams.worker.partition import LAST_CHECKPOINT_SECONDS, Partition, Role
 from rcpd_streams.worker.reporting.metrics import Metrics
@@ -87,7 +88,7 @@ class Worker:
         try:
             self._topics = topics = await self._prepare_topics()
             # Before joining, so that no partition waits.
-            await asyncio.to_thread(warm_up, config.settings.preset, DEMAND, CLOCK, RISES)
+            await asyncio.to_thread(warm_up, config.settings.preset, *kernel_modules(config.dialect))
             self._app = app = build_app(topics)
             app.on_assignment = lambda owned, standbys: self._assign(app, topics, owned, standbys)
             log.info("joining app %s; its page is at %s", config.app_id, config.web.url)

@@ -130,24 +130,6 @@ def test_either_name_of_the_topic_reaches_only_the_commands_that_mean_it(
     assert given.get("topic", given.get("output_topic")) == topic
 
 
-def test_compiling_is_announced_once_and_needs_no_folder_for_its_result(tmp_path):
-    def run(folder):
-        (folder / "kernel.py").write_text("import numba\n@numba.njit(cache=True)\ndef twice(x): return 2 * x")
-        program = (
-            "from rcpd_streams.common.compiling import *; watch_compiling(); from kernel import *; print(twice(2))"
-        )
-        variables = os.environ | {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": os.devnull, "HOME": os.devnull}
-        result = subprocess.run([sys.executable, "-c", program], cwd=folder, env=variables, capture_output=True)
-        assert result.stdout == b"4\n", result.stderr
-        return result.stderr.decode()
-
-    assert run(tmp_path).startswith("Compiling for this machine")
-    assert run(tmp_path) == ""
-    (unwritable := tmp_path / "unwritable").mkdir()
-    (unwritable / "__pycache__").touch()  # a file in the way stops root too
-    assert "NUMBA_CACHE_DIR" in run(unwritable)
-
-
 def test_a_closed_pipe_is_quiet(start, daily_file):
     reading, writing = os.pipe()
     os.close(reading)

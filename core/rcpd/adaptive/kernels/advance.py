@@ -1,95 +1,73 @@
-"""One interval of many series, as machine code that is cached on disk."""
-
-import hashlib
-import inspect
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+"""One interval of many series."""
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd import engine
-from rcpd.adaptive import calendar, state
-from rcpd.adaptive.kernels import boundary, compiled, cycles, day, direction, leap, monitor, noise, step, train, week
-from rcpd.adaptive.kernels.compiled import clamp
+from rcpd.adaptive.calendar import MOMENT, PHASE
 from rcpd.adaptive.kernels.cycles import settle, step_cycles, usual_factor
 from rcpd.adaptive.kernels.direction import backing
 from rcpd.adaptive.kernels.step import step_track
 from rcpd.adaptive.rules import RULES
+from rcpd.adaptive.state import CYCLES, MOST_COUNT, TRACK
+from rcpd.compiling import kernel
+from rcpd.compiling.arithmetic import clamp
 from rcpd.engine import ALARM, Alarms
 
 # Two short loops over rows that stay in the processor's cache overlap their waits better than one long loop.
 _BLOCK = 64
 
 
-def _compile() -> tuple[Callable[..., int], Callable[..., NDArray[np.float64]]]:
-    parts = (boundary, compiled, cycles, day, direction, engine, leap, monitor, noise, state, step, train, week)
-    version = hashlib.sha256("".join(map(inspect.getsource, parts)).encode()).hexdigest()
-
-    def advance(
-        tracks: NDArray[np.void],
-        all_cycles: NDArray[np.void],
-        counts: NDArray[np.float64],
-        active: NDArray[np.bool_],
-        phases: NDArray[np.void],
-        rules: NDArray[np.void],
-        alarms: Alarms,
-    ) -> int:
-        """Fill the start of `alarms`, which has room for every series, and return how many fired."""
-        # numba's cache misses edits to other files, but its key includes the variables that a function closes over.
-        _ = version
-        fired = 0
-        usual = np.empty(_BLOCK)
-        for start in range(0, len(tracks), _BLOCK):
-            block = range(start, min(start + _BLOCK, len(tracks)))
-            for series in block:
-                if active[series]:
-                    views = clamp(counts[series, 0], 0.0, state.MOST_COUNT)
-                    usual[series - start] = step_cycles(
-                        all_cycles[series], phases[0], phases[1], rules[0], tracks[series, 0], views
-                    )
-            for series in block:
-                if not active[series]:
-                    continue
-                factor, alarm = np.float64(all_cycles[series].factor), alarms[fired]
-                backed = 0
-                for dimension in range(1, tracks.shape[1]):
-                    other = tracks[series, dimension]
-                    step_track(other, rules[0], counts[series, dimension], factor, 0, alarm)
-                    backed += backing(other)
-                if step_track(tracks[series, 0], rules[0], counts[series, 0], factor, np.sign(backed), alarm):
-                    settle(all_cycles[series], rules[0], tracks[series, 0], usual[series - start], alarm)
-                    alarm.series = series
-                    fired += 1
-        return fired
-
-    def foresee(
-        all_cycles: NDArray[np.void], slots: NDArray[np.int64], moments: NDArray[np.void]
-    ) -> NDArray[np.float64]:
-        """A slot beyond the rows is a series that has not begun."""
-        _ = version
-        factors = np.ones((len(slots), len(moments)))
-        for place, slot in enumerate(slots):
-            if slot < len(all_cycles):
-                for at in range(len(moments)):
-                    factors[place, at] = usual_factor(all_cycles[slot], moments[at])
-        return factors
-
-    # One signature for any strides and number of dimensions, so that nothing is compiled in mid-stream.
-    signature = numba.int64(
-        numba.from_dtype(state.TRACK)[:, :],
-        numba.from_dtype(state.CYCLES)[:],
-        numba.types.Array(numba.float64, 2, "A", readonly=True),
-        numba.types.Array(numba.boolean, 1, "A", readonly=True),
-        numba.from_dtype(calendar.PHASE)[::1],
-        numba.from_dtype(RULES)[::1],
-        numba.from_dtype(ALARM)[::1],
-    )
-    foreseeing = (numba.from_dtype(state.CYCLES)[:], numba.int64[:], numba.from_dtype(calendar.MOMENT)[::1])
-    compile_for: Callable[..., Any] = partial(numba.njit, cache=True, nogil=True, error_model="numpy")
-    return compile_for(signature)(advance), compile_for(foreseeing)(foresee)
+@kernel(
+    numba.from_dtype(TRACK)[:, :],
+    numba.from_dtype(CYCLES)[:],
+    numba.types.Array(numba.float64, 2, "A", readonly=True),
+    numba.types.Array(numba.boolean, 1, "A", readonly=True),
+    *(numba.from_dtype(each)[::1] for each in (PHASE, RULES, ALARM)),
+    allocates=True,
+)
+def advance(
+    tracks: NDArray[np.void],
+    all_cycles: NDArray[np.void],
+    counts: NDArray[np.float64],
+    active: NDArray[np.bool_],
+    phases: NDArray[np.void],
+    rules: NDArray[np.void],
+    alarms: Alarms,
+) -> int:
+    """Fill the start of `alarms`, which has room for every series, and return how many fired."""
+    fired = 0
+    usual = np.empty(_BLOCK)
+    for start in range(0, len(tracks), _BLOCK):
+        block = range(start, min(start + _BLOCK, len(tracks)))
+        for series in block:
+            if active[series]:
+                views = clamp(counts[series, 0], 0.0, MOST_COUNT)
+                usual[series - start] = step_cycles(
+                    all_cycles[series], phases[0], phases[1], rules[0], tracks[series, 0], views
+                )
+        for series in block:
+            if not active[series]:
+                continue
+            factor, alarm = np.float64(all_cycles[series].factor), alarms[fired]
+            backed = 0
+            for dimension in range(1, tracks.shape[1]):
+                other = tracks[series, dimension]
+                step_track(other, rules[0], counts[series, dimension], factor, 0, alarm)
+                backed += backing(other)
+            if step_track(tracks[series, 0], rules[0], counts[series, 0], factor, np.sign(backed), alarm):
+                settle(all_cycles[series], rules[0], tracks[series, 0], usual[series - start], alarm)
+                alarm.series = series
+                fired += 1
+    return fired
 
 
-advance, foresee = _compile()
+@kernel(numba.from_dtype(CYCLES)[:], numba.int64[:], numba.from_dtype(MOMENT)[::1], allocates=True)
+def foresee(all_cycles: NDArray[np.void], slots: NDArray[np.int64], moments: NDArray[np.void]) -> NDArray[np.float64]:
+    """A slot beyond the rows is a series that has not begun."""
+    factors = np.ones((len(slots), len(moments)))
+    for place, slot in enumerate(slots):
+        if slot < len(all_cycles):
+            for at in range(len(moments)):
+                factors[place, at] = usual_factor(all_cycles[slot], moments[at])
+    return factors

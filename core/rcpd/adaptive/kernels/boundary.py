@@ -2,9 +2,9 @@
 
 import math
 
-from rcpd.adaptive.kernels.compiled import compiled
 from rcpd.adaptive.kernels.noise import slow_scatter
 from rcpd.adaptive.state import CLUMP, LEAST_VIEWS, Record
+from rcpd.compiling import compiled
 from rcpd.engine import DRIFT
 
 # A series that scatters by more than this gets the excess as a margin before its level is corrected.

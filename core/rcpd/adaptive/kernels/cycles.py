@@ -2,12 +2,13 @@
 
 import math
 
-from rcpd.adaptive.kernels.compiled import clamp, compiled, median
 from rcpd.adaptive.kernels.day import day_log_factor, observe_day
 from rcpd.adaptive.kernels.direction import differ
 from rcpd.adaptive.kernels.noise import OUTLIER, dispersions, variance, without_spike
 from rcpd.adaptive.kernels.week import observe_week, week_log_factor
 from rcpd.adaptive.state import SWITCH_RATIO, Record
+from rcpd.compiling import compiled
+from rcpd.compiling.arithmetic import clamp, median
 
 # No hour or day is taken to be over 50 times as busy or quiet as the mean.
 _MOST_LOG_FACTOR = 4.0

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from rcpd.adaptive.kernels.compiled import clamp, compiled
 from rcpd.adaptive.state import HARMONICS, SWITCH_RATIO, Record
+from rcpd.compiling import compiled
+from rcpd.compiling.arithmetic import clamp
 
 _TERMS = 2 * HARMONICS
 _WAVES_OVER_A_PERIOD = np.exp(2j * np.pi * np.outer(np.arange(16) / 16, np.arange(1, HARMONICS + 1))).view(np.float64)

@@ -2,10 +2,11 @@
 
 import math
 
-from rcpd.adaptive.kernels.compiled import clamp, compiled, median
 from rcpd.adaptive.kernels.monitor import MOST_FOR_A_RISE
 from rcpd.adaptive.kernels.noise import OUTLIER, variance
 from rcpd.adaptive.state import Record
+from rcpd.compiling import compiled
+from rcpd.compiling.arithmetic import clamp, median
 from rcpd.engine import DRIFT, SHIFT
 
 # An alarm in shares, likes or comments backs the same change in views until it is this old.

@@ -1,8 +1,8 @@
 """The changes that need no sum of evidence: a release, a surge and a stop. A leap is a count far from the level."""
 
-from rcpd.adaptive.kernels.compiled import compiled
 from rcpd.adaptive.kernels.noise import surprise
 from rcpd.adaptive.state import LEAST_VIEWS, Record
+from rcpd.compiling import compiled
 
 _SURGE_LENGTH = 2  # one count is a spike
 # A leap is by at least this many views: fewer need no haste.

@@ -3,10 +3,11 @@
 import math
 
 from rcpd.adaptive.kernels.boundary import boundary, least_level
-from rcpd.adaptive.kernels.compiled import clamp, compiled
 from rcpd.adaptive.kernels.leap import burst_wait
 from rcpd.adaptive.kernels.noise import variance
 from rcpd.adaptive.state import MOST_AGE, Record
+from rcpd.compiling import compiled
+from rcpd.compiling.arithmetic import clamp
 
 # Real counts have heavy tails, so no interval gives more evidence than this: odds of about 20 to 1.
 MOST_FOR_A_RISE, _MOST_FOR_A_FALL = 3.0, 3.3

@@ -6,8 +6,9 @@ Every mean here has the cycles divided out, and `factor` is what it was divided 
 
 import math
 
-from rcpd.adaptive.kernels.compiled import clamp, compiled
 from rcpd.adaptive.state import CLUMP, Record
+from rcpd.compiling import compiled
+from rcpd.compiling.arithmetic import clamp
 
 # A count that is this many standard deviations off is no noise.
 OUTLIER = 3.0

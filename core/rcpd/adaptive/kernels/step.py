@@ -1,6 +1,5 @@
 """One interval of one series: divide out the cycles, monitor, decide, train."""
 
-from rcpd.adaptive.kernels.compiled import clamp, compiled
 from rcpd.adaptive.kernels.direction import (
     backed_threshold,
     level_after_leap,
@@ -14,6 +13,8 @@ from rcpd.adaptive.kernels.monitor import monitor
 from rcpd.adaptive.kernels.noise import dispersions, restart_block
 from rcpd.adaptive.kernels.train import is_training, restart, train
 from rcpd.adaptive.state import MOST_COUNT, Record
+from rcpd.compiling import compiled
+from rcpd.compiling.arithmetic import clamp
 from rcpd.engine import DRIFT, NEW, SHIFT, SURGE
 
 # The first interval may be a partial one, so it takes three to have a level to leap from.

@@ -2,9 +2,10 @@
 
 import math
 
-from rcpd.adaptive.kernels.compiled import clamp, compiled, median
 from rcpd.adaptive.kernels.noise import OUTLIER, learn_noise, start_noise, variance
 from rcpd.adaptive.state import MOST_AGE, SETTLING_LENGTH, TRAINING_LENGTH, Record
+from rcpd.compiling import compiled
+from rcpd.compiling.arithmetic import clamp, median
 
 # The level is a mean over at most this many intervals. It is slow, so that it does not hide a drift.
 _LEVEL_MEMORY = 200

@@ -5,9 +5,10 @@ The table is learned from the steps between slots, so a change of level is one s
 
 import math
 
-from rcpd.adaptive.kernels.compiled import clamp, compiled
 from rcpd.adaptive.kernels.day import day_log_factor
 from rcpd.adaptive.state import CLUMP, SWITCH_RATIO, WEEK_HOURS, WEEK_UNIT, Record
+from rcpd.compiling import compiled
+from rcpd.compiling.arithmetic import clamp
 
 # The table and the trust in it are means over this many weeks.
 _MEMORY = 4

@@ -9,13 +9,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.paper.kernels.compiled import inner
+from rcpd.compiling import compiled
 
 _MOST_SWEEPS = 30
 _TINY = 1e-200
 
 
-@inner
+@compiled
 def inverse_root(matrix: NDArray[np.float64], least_eigenvalue: float) -> NDArray[np.float64]:
     """Raises smaller eigenvalues to `least_eigenvalue` first. Overwrites the matrix."""
     size = len(matrix)
@@ -44,7 +44,7 @@ def inverse_root(matrix: NDArray[np.float64], least_eigenvalue: float) -> NDArra
     return root
 
 
-@inner
+@compiled
 def _rotate(matrix: NDArray[np.float64], vectors: NDArray[np.float64], first: int, second: int) -> None:
     """Turn two axes so that the element between them becomes 0."""
     between = matrix[first, second]

@@ -1,12 +1,13 @@
 """The MACD trend indicator."""
 
+import numba
 import numpy as np
 
-from rcpd.paper.kernels.compiled import entry
-from rcpd.paper.kernels.noise import Floats
+from rcpd.compiling import compiled, kernel
+from rcpd.paper.kernels.noise import SAMPLES, Floats
 
 
-@entry()
+@compiled
 def macd_indicator(samples: Floats, signal_lag: int, fast_lag: int, slow_lag: int) -> Floats:
     """The indicator of the first dimension at every sample. The averages start at the first sample."""
     indicator = np.empty(len(samples))
@@ -18,3 +19,6 @@ def macd_indicator(samples: Floats, signal_lag: int, fast_lag: int, slow_lag: in
         signal += (fast - slow - signal) * 2 / (signal_lag + 1)
         indicator[index] = fast - slow - signal
     return indicator
+
+
+macd_of = kernel(SAMPLES, numba.int64, numba.int64, numba.int64, allocates=True)(macd_indicator)

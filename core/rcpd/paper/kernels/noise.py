@@ -2,13 +2,15 @@
 
 import math
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.paper.kernels.compiled import inner
+from rcpd.compiling import compiled
 from rcpd.paper.kernels.inverse_root import inverse_root
 
 Floats = NDArray[np.float64]
+SAMPLES = numba.types.Array(numba.float64, 2, "A", readonly=True)
 Flag = bool | np.bool_  # constants go in as np.bool_, or numba compiles the callee again for each
 
 # The most variance that a flicker between two neighbouring whole numbers can have.
@@ -19,7 +21,7 @@ _RATIO_SHARE = 1 / 6
 _RIDGE = 1e-10
 
 
-@inner
+@compiled
 def fit(samples: Floats, for_ratio: Flag) -> tuple[Floats, Floats]:
     """The mean, and the whitener: the inverse root of the long-run covariance, or of the ratio statistic's matrix.
 
@@ -55,7 +57,7 @@ def fit(samples: Floats, for_ratio: Flag) -> tuple[Floats, Floats]:
     return level, inverse_root(matrix, share * least_in_any_direction)
 
 
-@inner
+@compiled
 def whitened_norm(whitener: Floats, vector: Floats, squared: Flag) -> float:
     """The l1 norm of whitener @ vector, or its squared l2 norm."""
     norm = 0.0
@@ -67,7 +69,7 @@ def whitened_norm(whitener: Floats, vector: Floats, squared: Flag) -> float:
     return norm
 
 
-@inner
+@compiled
 def _autocovariance(centred: Floats, first: int, second: int, lag: int) -> float:
     total = 0.0
     for index in range(lag, centred.shape[1]):
@@ -75,7 +77,7 @@ def _autocovariance(centred: Floats, first: int, second: int, lag: int) -> float
     return float(total / centred.shape[1])
 
 
-@inner
+@compiled
 def _long_run_covariance(centred: Floats) -> Floats:
     """Bartlett's estimate, with the bandwidth floor(log10 n)."""
     dimensions, length = centred.shape
@@ -92,7 +94,7 @@ def _long_run_covariance(centred: Floats) -> Floats:
     return matrix
 
 
-@inner
+@compiled
 def _ratio_matrix(centred: Floats) -> Floats:
     """The sum of the partial sums' outer products, divided by n squared."""
     dimensions, length = centred.shape

@@ -1,13 +1,14 @@
 """The off-line CUSUM test, and the search for many changes that is built on it (Algorithm 1)."""
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.paper.kernels.compiled import entry
-from rcpd.paper.kernels.noise import Flag, Floats, fit, whitened_norm
+from rcpd.compiling import compiled, kernel
+from rcpd.paper.kernels.noise import SAMPLES, Flag, Floats, fit, whitened_norm
 
 
-@entry()
+@compiled
 def cusum_peak(samples: Floats) -> tuple[float, int]:
     """The statistic, and the first sample after the likeliest change."""
     length, dimensions = samples.shape
@@ -25,7 +26,7 @@ def cusum_peak(samples: Floats) -> tuple[float, int]:
     return peak / length, split
 
 
-@entry()
+@compiled
 def binary_segmentation(samples: Floats, threshold: float, modified: Flag) -> tuple[NDArray[np.int64], Floats]:
     """The first sample of each new level, in order, and the statistic of the last test that each one passed."""
     length = len(samples)
@@ -53,3 +54,7 @@ def binary_segmentation(samples: Floats, threshold: float, modified: Flag) -> tu
             kept += 1
         previous, split = split, ends[split]
     return splits[:kept], statistics[:kept]
+
+
+peak_of = kernel(SAMPLES, allocates=True)(cusum_peak)
+splits_of = kernel(SAMPLES, numba.float64, numba.boolean, allocates=True)(binary_segmentation)

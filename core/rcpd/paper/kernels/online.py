@@ -7,9 +7,9 @@ import numpy as np
 from numba import from_dtype, types
 from numpy.typing import NDArray
 
+from rcpd.compiling import compiled, kernel
 from rcpd.engine import ALARM, Alarms
 from rcpd.paper.checks import LARGEST
-from rcpd.paper.kernels.compiled import entry, inner
 from rcpd.paper.kernels.macd import macd_indicator
 from rcpd.paper.kernels.noise import Floats, fit, whitened_norm
 from rcpd.paper.kernels.offline import binary_segmentation
@@ -19,7 +19,7 @@ from rcpd.paper.state import AWAITING_TREND, COLLECTING, MONITORING, PAUSED, PRO
 Record = Any  # one element of a structured array
 
 
-@inner
+@compiled
 def _unroll(history: NDArray[np.float32], progress: Record) -> Floats:
     """The stored samples, oldest first."""
     samples = np.empty((progress.stored, history.shape[1]))
@@ -31,7 +31,7 @@ def _unroll(history: NDArray[np.float32], progress: Record) -> Floats:
     return samples
 
 
-@inner
+@compiled
 def _train(
     samples: Floats, progress: Record, level: Floats, whitener: Floats, excess: Floats, settings: Settings
 ) -> None:
@@ -48,7 +48,7 @@ def _train(
     progress.phase, progress.trained, progress.monitored = MONITORING, len(samples) - start, 0
 
 
-@inner
+@compiled
 def _threshold(progress: Record, settings: Settings) -> float:
     """The critical value times the weight g(m, l), which the ratio statistic squares."""
     trained, monitored = progress.trained, progress.monitored
@@ -56,7 +56,7 @@ def _threshold(progress: Record, settings: Settings) -> float:
     return float(settings.online_critical * (weight * weight if settings.ratio else weight))
 
 
-@inner
+@compiled
 def _describe(
     alarm: Record, samples: Floats, progress: Record, whitener: Floats, excess: Floats, settings: Settings
 ) -> None:
@@ -82,7 +82,7 @@ def _describe(
 
 
 _SETTING_TYPES = [from_dtype(np.dtype(kind)) for kind in get_type_hints(Settings).values()]
-_SIGNATURE = types.int64(
+_TYPES = (
     from_dtype(PROGRESS)[:],
     types.float64[:, :],
     types.float64[:, :, :],
@@ -95,7 +95,7 @@ _SIGNATURE = types.int64(
 )
 
 
-@entry(_SIGNATURE)
+@kernel(*_TYPES, allocates=True)
 def advance(
     progresses: NDArray[np.void],
     levels: Floats,

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from rcpd.paper.kernels.compiled import inner
+from rcpd.compiling import compiled
 from rcpd.paper.kernels.noise import Floats, whitened_norm
 
 
-@inner
+@compiled
 def find_onset(samples: Floats, whitener: Floats, sign: int, longest: int) -> tuple[int, float, float]:
     """The length of the new level that ends the samples, and the mean views before it and in it.
 

@@ -1,13 +1,13 @@
 """Sums views by video, site and beat in a hash table, and finds those that are far above the plan for two beats."""
 
-from typing import Any
-
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.adaptive.kernels.compiled import compiled
+from rcpd.compiling import compiled, kernel
+from rcpd.compiling.arithmetic import first_not_below
 from rcpd.demand.state import SENT
+from rcpd.tracking.sites.names import SITE_BITS
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -16,7 +16,7 @@ PLAN = -1  # in place of a beat: the cell holds the plan that was raised early
 _PUBLISHED = -2  # and this one the higher of that and the plan that was published
 _RATIO = 3.0
 EMPTY = -1
-_SITE_BITS, _PLACE_BITS, _BEAT_RING = 10, 42, 2**20
+_PLACE_BITS, _BEAT_RING = 42, 2**20
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -36,7 +36,7 @@ def _cell(keys: Ints, key: int) -> int:
     return int(cell)
 
 
-@numba.njit((numba.int64[::1], numba.float64[:, ::1]) * 2, cache=True, nogil=True)
+@kernel(*(numba.int64[::1], numba.float64[:, ::1]) * 2)
 def copy_table(keys: Ints, sums: Floats, new_keys: Ints, new_sums: Floats) -> None:
     for old, key in enumerate(keys):
         if key != EMPTY:
@@ -58,11 +58,9 @@ _TABLE = (numba.int64[::1], numba.float64[:, ::1], numba.int64)
 _ENTRIES = (numba.int64[:], numba.int16[:], numba.int32[:], numba.int16[:], numba.float64[:], numba.float64[:])
 _PLANS = (*[numba.from_dtype(SENT)[:]] * 2, numba.int64, numba.int64, numba.float64, numba.float64)
 _RULES = (numba.int64, numba.float64[::1], numba.boolean, numba.float64[:, ::1])
-# It allocates nothing, and counting references to its arrays would double its time.
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
 
 
-@numba.njit((*_TABLE, *_ENTRIES, *[numba.int64[::1]] * 2, *_PLANS, *_RULES), **_OPTIONS)
+@kernel(*_TABLE, *_ENTRIES, *[numba.int64[::1]] * 2, *_PLANS, *_RULES)
 def scan(
     keys: Ints,
     sums: Floats,
@@ -99,7 +97,7 @@ def scan(
         beat = PLAN if beats[row] == PLAN else intervals[row] * per_interval + beats[row]
         for turn in range(1 + (sites[row] > 0 and beat != PLAN)):
             site = 0 if turn else sites[row]
-            place = (int(np.int64(videos[row])) + 1) << _SITE_BITS | site
+            place = (int(np.int64(videos[row])) + 1) << SITE_BITS | site  # as places.key_of
             cell = _cell(keys, _key(place, beat))
             used += keys[cell] == EMPTY
             keys[cell] = _key(place, beat)
@@ -116,7 +114,7 @@ def scan(
             if keys[plan] == EMPTY:
                 slot = int(np.int64(videos[row]))
                 if site:
-                    at = np.searchsorted(place_keys, place)
+                    at = first_not_below(place_keys, place)
                     slot = place_slots[at] if at < len(place_keys) and place_keys[at] == place else -1
                 keys[plan], used = _key(place, _PUBLISHED), used + 1
                 early = _cell(keys, _key(place, PLAN))

@@ -8,8 +8,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.adaptive.kernels.compiled import compiled
 from rcpd.adaptive.state import Record
+from rcpd.compiling import compiled, kernel
+from rcpd.compiling.arithmetic import first_not_below
 from rcpd.tracking.timing.state import (
     BACKLOG,
     CLOCK,
@@ -152,7 +153,7 @@ def _learn_grace(clock: Record, spans: Record, time: int) -> None:
     wanted = lateness + lateness // 8
     if wanted <= GRACES[0] or lateness > GRACES[-1]:
         return
-    place = min(np.searchsorted(GRACES, wanted), len(GRACES) - 1)
+    place = min(first_not_below(GRACES, wanted), len(GRACES) - 1)
     clock.lateness[place] += 1
     if clock.seen_at[place] == UNSEEN:
         for each in range(_place_needed(clock, clock.lateness) + 1):
@@ -206,12 +207,7 @@ _STATE = [numba.from_dtype(each)[::1] for each in (CLOCK, VOTER, SPANS)]
 _COLUMN, _TABLE = numba.types.Array(numba.int64, 1, "A", readonly=True), numba.int64[:, ::1]
 
 
-@numba.njit(
-    _TABLE(*_STATE, _COLUMN, _COLUMN, _COLUMN, numba.int64, numba.int64, numba.boolean, _TABLE),
-    cache=True,
-    nogil=True,
-    error_model="numpy",
-)
+@kernel(*_STATE, _COLUMN, _COLUMN, _COLUMN, numba.int64, numba.int64, numba.boolean, _TABLE, allocates=True)
 def follow(
     state: NDArray[np.void],
     voters: Voters,
@@ -254,7 +250,7 @@ def follow(
     return after
 
 
-@numba.njit(numba.void(*_STATE, numba.boolean, _TABLE), cache=True, nogil=True, error_model="numpy")
+@kernel(*_STATE, numba.boolean, _TABLE, allocates=True)
 def rest(state: NDArray[np.void], voters: Voters, all_spans: NDArray[np.void], leaps: bool, doubts: Table) -> None:
     """Close what is due with no new view. With `leaps`, the voters are believed without further proof."""
     clock, spans = state[0], all_spans[0]

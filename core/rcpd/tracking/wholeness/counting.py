@@ -1,17 +1,18 @@
 """Takes the census of an interval, in machine code."""
 
+from typing import Any
+
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.adaptive.kernels.compiled import compiled
+from rcpd.compiling import compiled, kernel
+from rcpd.tracking.wholeness.census import Census
 
 Floats = NDArray[np.float64]
 
-# The places of a Census' fields.
-_VIDEOS, _ACTIVE, _WEIGHT, _FALLEN_WEIGHT, _WANTED, _FOUND, _VARIANCE, _USUAL_LINES, _LINES = range(9)
-_USUAL_VIEWS, _VIEWS, _CLEARLY_FALLEN, _, _LARGEST_LOSS = range(9, 14)
-_FIELDS = 17
+_FIELDS = len(Census._fields)
+_AT: Any = Census._make(range(_FIELDS))  # each field's place
 
 _MOST_WEIGHT = 10.0
 _SPARSE = 3.0  # below this many views, one video's count says nothing, but the sum of many does
@@ -37,11 +38,8 @@ def _sparse_vote(usual: float, views: float, fallen_share: float) -> float:
     return (usual - views) / (2 * (1 - fallen_share))
 
 
-@numba.njit(
-    (numba.float32[:, ::1], numba.float64[:], numba.int16[::1], numba.float64[:, :, :], numba.float64),
-    cache=True,
-    nogil=True,
-    error_model="numpy",
+@kernel(
+    numba.float32[:, ::1], numba.float64[:], numba.int16[::1], numba.float64[:, :, :], numba.float64, allocates=True
 )
 def take_census(
     past: NDArray[np.float32], views: Floats, scopes: NDArray[np.int16], others: Floats, fallen_share: float
@@ -73,34 +71,34 @@ def take_census(
             plain[site, back] += own[back]
             viewed[site, back] += own[back] > 0
         found = min(now * scale, 2 * _MOST_WEIGHT)
-        census[site, _VIDEOS] += level > 0
-        census[site, _WEIGHT] += weight
-        census[site, _FOUND] += found
-        census[site, _VIEWS] += now
-        census[site, _VARIANCE] += _POISSON * level * scale**2 + (_SCATTER * weight) ** 2
-        census[site, _LARGEST_LOSS] = max(census[site, _LARGEST_LOSS], weight - found)
+        census[site, _AT.videos] += level > 0
+        census[site, _AT.weight] += weight
+        census[site, _AT.found] += found
+        census[site, _AT.views] += now
+        census[site, _AT.variance] += _POISSON * level * scale**2 + (_SCATTER * weight) ** 2
+        census[site, _AT.largest_loss] = max(census[site, _AT.largest_loss], weight - found)
         if level <= _SPARSE:
-            census[site, _FALLEN_WEIGHT] += min(_sparse_vote(level, min(now, 2 * _SPARSE), fallen_share), _SPARSE)
+            census[site, _AT.fallen_weight] += min(_sparse_vote(level, min(now, 2 * _SPARSE), fallen_share), _SPARSE)
         elif now < fallen_share * level:
-            census[site, _FALLEN_WEIGHT] += weight
+            census[site, _AT.fallen_weight] += weight
         fallen[slot] = now < min(fallen_share * level, level - _CLEAR * np.sqrt(level))
-        census[site, _CLEARLY_FALLEN] += fallen[slot]
+        census[site, _AT.clearly_fallen] += fallen[slot]
     for scope in range(sites):
         row, tail = census[scope], others[scope, 0, span]
         usual_others[scope, 0] = usual_tail = _median(others[scope, 0, :span], scratch)
-        usual_others[scope, 1] = row[_USUAL_LINES] = _median(others[scope, 1, :span], scratch)
-        row[_LINES] = others[scope, 1, span]
+        usual_others[scope, 1] = row[_AT.usual_lines] = _median(others[scope, 1, :span], scratch)
+        row[_AT.lines] = others[scope, 1, span]
         for back in range(span):
             weighted[scope, back] += others[scope, 0, back]
             plain[scope, back] += others[scope, 0, back]
             if back >= span - 2:
-                row[_ACTIVE] = max(row[_ACTIVE], viewed[scope, back])
-        row[_WANTED], row[_USUAL_VIEWS] = _median(weighted[scope], scratch), _median(plain[scope], scratch)
-        row[_VIDEOS] += usual_tail
-        row[_WEIGHT] += usual_tail
-        row[_FOUND] += tail
-        row[_VIEWS] += tail
-        row[_VARIANCE] += 2 * _POISSON * usual_tail
-        row[_FALLEN_WEIGHT] += _sparse_vote(usual_tail, tail, fallen_share)
-        row[_CLEARLY_FALLEN] += tail < min(fallen_share * usual_tail, usual_tail - _CLEAR * np.sqrt(usual_tail))
+                row[_AT.active] = max(row[_AT.active], viewed[scope, back])
+        row[_AT.wanted], row[_AT.usual_views] = _median(weighted[scope], scratch), _median(plain[scope], scratch)
+        row[_AT.videos] += usual_tail
+        row[_AT.weight] += usual_tail
+        row[_AT.found] += tail
+        row[_AT.views] += tail
+        row[_AT.variance] += 2 * _POISSON * usual_tail
+        row[_AT.fallen_weight] += _sparse_vote(usual_tail, tail, fallen_share)
+        row[_AT.clearly_fallen] += tail < min(fallen_share * usual_tail, usual_tail - _CLEAR * np.sqrt(usual_tail))
     return census, usual, fallen, usual_others

@@ -8,7 +8,7 @@ from http import HTTPStatus
 import numba
 import numpy as np
 
-from rcpd.adaptive.kernels.compiled import compiled
+from rcpd.compiling import compiled, kernel
 from rcpd_streams.input.log_lines.words import METHODS
 from rcpd_streams.input.machine_code import (
     BYTES,
@@ -24,7 +24,6 @@ from rcpd_streams.input.machine_code import (
     Numbers,
     byte,
     digits_end,
-    kernel,
     line_end,
     peek,
 )

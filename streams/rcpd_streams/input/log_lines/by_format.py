@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from rcpd.adaptive.kernels.compiled import compiled
+from rcpd.compiling import compiled, kernel
 from rcpd_streams.input.log_lines.line_format import parse_format
 from rcpd_streams.input.machine_code import (
     BYTES,
@@ -20,7 +20,6 @@ from rcpd_streams.input.machine_code import (
     Numbers,
     byte,
     digits_end,
-    kernel,
     line_end,
     peek,
     plain_end,

@@ -8,7 +8,8 @@ from itertools import pairwise
 import numba
 import numpy as np
 
-from rcpd_streams.input.machine_code import BYTES, NUMBERS, Bytes, Flags, Numbers, byte, kernel
+from rcpd.compiling import kernel
+from rcpd_streams.input.machine_code import BYTES, NUMBERS, Bytes, Flags, Numbers, byte
 
 NULL = -1  # the start and the stop of a key or a value that is null
 _HASH_FACTOR = secrets.randbits(62) << 1 | 1  # so that no sender can choose values that collide

@@ -10,6 +10,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from rcpd.compiling import kernel
 from rcpd_streams.input.patterns.bound import allowed_steps
 from rcpd_streams.input.patterns.syntax import CHARACTERS, REPEATS, Tree, alone, flags_within
 
@@ -199,7 +200,11 @@ def _table(tests: list[re.Pattern[str]], text: str) -> NDArray[np.bool_]:
     return table
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel(
+    *(numba.int64[:, ::1], numba.int64[::1], numba.boolean[:, ::1], numba.boolean[:, ::1]),
+    *(numba.int64, numba.uint8[::1], numba.int64, numba.int64),
+    allocates=True,
+)
 def _search(steps: Any, text: Any, fits: Any, holds: Any, register_count: int, seen: Any, first: int, left: int) -> int:
     """The start of the first match from `first` on, within `left` steps. `seen` is empty to remember nothing."""
     size, registers = len(text), np.full(register_count, _UNSET)

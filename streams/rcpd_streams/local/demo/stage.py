@@ -15,11 +15,13 @@ from typing import Any, NamedTuple
 from rcpd.preset import Preset
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.common.terminal import note
-from rcpd_streams.common.warm_up import CLOCK, DEMAND, RISES, warming_up
+from rcpd_streams.common.warm_up import warming_up
+from rcpd_streams.input.dialect import Dialect
 from rcpd_streams.kafka.cluster import Cluster
 from rcpd_streams.local.broker import Broker, jar_paths
 from rcpd_streams.local.ports import LOOPBACK, free_port
 from rcpd_streams.local.processes import spawn
+from rcpd_streams.worker.kernels import kernel_modules
 
 APP_ID, VIEWS_TOPIC, CHANGES_TOPIC, REJECTED_TOPIC = "demo", "views", "change-points", "views-rejected"
 PARTITIONS = 2
@@ -81,7 +83,7 @@ def running_stage(preset: Preset, worker_options: Sequence[str], scaler_options:
         broker = Broker(free_port(), folder / "kafka", jars=jars)
         cleanup.callback(broker.kill)
         note("Starting Kafka.")
-        with warming_up(preset, DEMAND, RISES, CLOCK):  # so that the workers find it compiled
+        with warming_up(preset, *kernel_modules(Dialect())):  # so that the workers find it compiled
             broker.start()
         note(
             f"Kafka is ready at {broker.address}. Starting {_WORKERS} workers{' and a scaler' * bool(scaler_options)}."

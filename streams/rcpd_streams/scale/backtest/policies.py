@@ -7,6 +7,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from rcpd.compiling import kernel
 from rcpd_streams.input.files.table import Series
 from rcpd_streams.scale.plan import Decision
 from rcpd_streams.scale.rule import Rule
@@ -45,7 +46,7 @@ def overload(load: Floats, steps: Steps, start_up: float) -> float:
     return float(_overload(load, *steps, start_up))
 
 
-@numba.njit(cache=True)
+@kernel(numba.float64[:], numba.int64, numba.int64, numba.int64, allocates=True)
 def _hpa(needs: Floats, window: int, least: int, most: int) -> Floats:
     caches, advice = np.full(len(needs), float(least)), np.empty(len(needs))
     for now in range(len(needs) - 1):
@@ -59,7 +60,7 @@ def _hpa(needs: Floats, window: int, least: int, most: int) -> Floats:
     return caches
 
 
-@numba.njit(cache=True)
+@kernel(numba.float64[:], numba.float64[:], numba.float64[:], numba.float64)
 def _overload(load: Floats, times: Floats, caches: Floats, start_up: float) -> float:
     now, over, oldest, newest = 0.0, 0.0, 0, 0  # the steps that were in force a start-up ago, and now
     while now < len(load):

@@ -10,6 +10,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from rcpd.compiling import kernel
 from rcpd_streams.common.errors import UserError
 from rcpd_streams.input.files.table import ViewTable
 from rcpd_streams.scale.backtest.policies import Floats
@@ -128,7 +129,7 @@ def _hash_orders(video_ids: list[str], members: Members) -> NDArray[np.int16]:
     return orders
 
 
-@numba.njit(cache=True)
+@kernel(numba.int16[:, ::1], numba.float64[::1], numba.float64[::1], allocates=True)
 def _spill_over(orders: NDArray[np.int16], demand: Floats, room: Floats) -> Floats:
     """Every video asks its first cache, then its second for what the first had no room for, and so on."""
     shares, unserved = np.zeros(orders.shape), np.ones(len(demand))
@@ -146,7 +147,11 @@ def _spill_over(orders: NDArray[np.int16], demand: Floats, room: Floats) -> Floa
     return shares
 
 
-@numba.njit(cache=True)
+@kernel(
+    *(numba.int32[:, ::1], numba.int64[:], numba.float64[:], numba.float64[:, ::1]),
+    *(numba.int64, numba.int64, numba.types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")),
+    allocates=True,
+)
 def _fetch(
     asked_at: NDArray[np.int32],
     videos: Ints,

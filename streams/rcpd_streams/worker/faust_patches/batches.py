@@ -9,9 +9,9 @@ import google_crc32c
 import numba
 import numpy as np
 
-from rcpd.adaptive.kernels.compiled import compiled
+from rcpd.compiling import compiled, kernel
 from rcpd_streams.common.errors import UserError
-from rcpd_streams.input.machine_code import BYTES, FAILED, TABLE, Bytes, Numbers, byte, kernel, varint
+from rcpd_streams.input.machine_code import BYTES, FAILED, TABLE, Bytes, Numbers, byte, varint
 from rcpd_streams.input.messages import SCHEMA_ID_HEADER
 from rcpd_streams.input.messages.record import Record, Records
 from rcpd_streams.input.messages.spans import NULL, Spans

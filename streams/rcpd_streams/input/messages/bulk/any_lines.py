@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from rcpd.compiling import kernel
 from rcpd_streams.input.access_logs import finder, has_method, value_of
 from rcpd_streams.input.log_lines.line_format import TIMES
-from rcpd_streams.input.machine_code import BYTES, FLAGS, NUMBERS, SPACE, Bytes, Flags, Numbers, byte, kernel, line_end
+from rcpd_streams.input.machine_code import BYTES, FLAGS, NUMBERS, SPACE, Bytes, Flags, Numbers, byte, line_end
 from rcpd_streams.input.messages.bulk.columns import Spelling, Split, Splitter, Text, split_by
 from rcpd_streams.input.messages.spans import Spans
 

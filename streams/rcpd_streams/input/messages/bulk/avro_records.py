@@ -8,7 +8,7 @@ import fastavro
 import numba
 import numpy as np
 
-from rcpd.adaptive.kernels.compiled import compiled
+from rcpd.compiling import compiled, kernel
 from rcpd_streams.input.machine_code import (
     BYTES,
     CELLS,
@@ -21,7 +21,6 @@ from rcpd_streams.input.machine_code import (
     Flags,
     Numbers,
     byte,
-    kernel,
     utf8_end,
     varint,
 )

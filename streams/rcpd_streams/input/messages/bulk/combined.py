@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rcpd.adaptive.kernels.compiled import compiled
+from rcpd.compiling import compiled, kernel
 from rcpd_streams.input.machine_code import (
     BYTES,
     CELLS,
@@ -19,7 +19,6 @@ from rcpd_streams.input.machine_code import (
     Numbers,
     byte,
     digits_end,
-    kernel,
     line_end,
     peek,
     plain_end,

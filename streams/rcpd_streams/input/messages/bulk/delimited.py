@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numba
 import numpy as np
 
-from rcpd.adaptive.kernels.compiled import compiled
+from rcpd.compiling import compiled, kernel
 from rcpd_streams.input.machine_code import (
     BYTES,
     CELLS,
@@ -16,7 +16,6 @@ from rcpd_streams.input.machine_code import (
     Flags,
     Numbers,
     byte,
-    kernel,
     line_end,
     peek,
 )

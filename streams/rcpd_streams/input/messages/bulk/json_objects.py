@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from rcpd.adaptive.kernels.compiled import compiled
+from rcpd.compiling import compiled, kernel
 from rcpd_streams.input.machine_code import (
     BACKSLASH,
     BYTES,
@@ -26,7 +26,6 @@ from rcpd_streams.input.machine_code import (
     Numbers,
     byte,
     digits_end,
-    kernel,
     peek,
     plain_end,
     utf8_end,

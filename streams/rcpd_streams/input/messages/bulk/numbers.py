@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from rcpd.adaptive.kernels.compiled import compiled
+from rcpd.compiling import compiled, kernel
 from rcpd_streams.input.machine_code import (
     BYTES,
     NINE,
@@ -14,7 +14,6 @@ from rcpd_streams.input.machine_code import (
     Numbers,
     byte,
     digits_end,
-    kernel,
     peek,
 )
 from rcpd_streams.input.messages.spans import Spans

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from rcpd.adaptive.kernels.compiled import compiled
+from rcpd.compiling import compiled, kernel
 from rcpd_streams.input.machine_code import (
     BYTES,
     FAILED,
@@ -17,7 +17,6 @@ from rcpd_streams.input.machine_code import (
     Flags,
     Numbers,
     byte,
-    kernel,
 )
 from rcpd_streams.input.messages.spans import Spans
 from rcpd_streams.input.patterns import Finder

@@ -6,7 +6,8 @@ from functools import cache
 import numba
 import numpy as np
 
-from rcpd_streams.input.machine_code import BACKSLASH, BYTES, NUMBERS, QUOTE, Bytes, Flags, Numbers, byte, kernel
+from rcpd.compiling import kernel
+from rcpd_streams.input.machine_code import BACKSLASH, BYTES, NUMBERS, QUOTE, Bytes, Flags, Numbers, byte
 from rcpd_streams.input.messages.bulk.columns import Column, Split, Splitter, in_turn
 from rcpd_streams.input.messages.bulk.json_objects import code_unit, json_splitter
 from rcpd_streams.input.messages.spans import Spans
