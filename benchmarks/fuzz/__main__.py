@@ -9,7 +9,7 @@ os.environ["NUMBA_BOUNDSCHECK"] = "1"  # before numba is imported
 import numpy as np
 
 from benchmarks.fuzz import batches, decoders, patterns
-from benchmarks.fuzz.messages import CASES, PATTERNS, READ_ALONE
+from benchmarks.fuzz.messages import CASES, PATTERNS
 from rcpd_streams.input.messages.spans import Spans
 
 MESSAGES, SWOLLEN, OTHERS = 200, 3, 200  # in a round: of each kind of message, and of patterns and of batches
@@ -28,7 +28,7 @@ parser.add_argument("--seed", type=int, default=1)
 parser.add_argument("--rounds", type=int, default=20)
 arguments = parser.parse_args()
 require_bounds_checks()
-rng, cases, costs = random.Random(arguments.seed), list((CASES | READ_ALONE).values()), []
+rng, cases, costs = random.Random(arguments.seed), list(CASES.values()), []
 for _ in range(arguments.rounds):
     for _ in range(OTHERS):
         patterns.compare(rng)

@@ -19,20 +19,27 @@ _AT_ONCE = 50
 
 
 def compare(rng, case, pattern, messages):
-    """Returns how many the bulk reader left to be read alone."""
+    """Returns the share of the records that the bulk reader left to be read alone."""
     in_bulk, alone = (_decoder(case, pattern, SETTLED_AFTER) for _ in range(2))
-    alone._bulk_reader = lambda: None
-    read_alone, decode_one = [], in_bulk._decode_one
-    in_bulk._decode_one = lambda record, *more: read_alone.append(record) or decode_one(record, *more)
+    alone._may_read_in_bulk = lambda: False
+    read_alone, decode_one = [], in_bulk.alone.read
+
+    def read(record, **how):
+        if not isinstance(found := decode_one(record, **how), list):
+            read_alone.append(record)
+        return found
+
+    in_bulk.alone.read = read
+    read_in_all = 0
     for _ in range(messages // _AT_ONCE):
         values = [damaged(case[0](rng), rng) for _ in range(_AT_ONCE)]
         records = [Record(0, rng.choice([-1, 0, 1234]), rng.choice(KEYS), value) for value in values]
-        # A batch in a message would have all that follow it read alone.
-        records = [each for each in records if _decoded(alone, [each]).records.values[0] == each.value]
-        if _results(in_bulk, records) != _results(alone, records):
+        found, right = _results(in_bulk, records), _results(alone, records)
+        read_in_all += len(right[1][0])
+        if found != right:
             odd = (each for each in records if _results(in_bulk, [each]) != _results(alone, [each]))
             raise AssertionError(f"with {pattern!r}, bulk and alone differ on {next(odd, records)}")
-    return len(read_alone)
+    return len(read_alone) / read_in_all
 
 
 def watch_cost(rng, case, pattern):
@@ -60,16 +67,20 @@ def watch_cost(rng, case, pattern):
 def _decoder(case, pattern, views_seen):
     spell, dialect, choice = case
     dialect = replace(dialect, id_pattern=pattern and re.compile(pattern))
-    return ViewDecoder(dialect, parser() if spell is as_avro else None, replace(choice, views_seen=views_seen))
+    return ViewDecoder(
+        dialect,
+        parser() if as_avro in (spell, getattr(spell, "__wrapped__", None)) else None,
+        replace(choice, views_seen=views_seen),
+    )
 
 
 def _decoded(decoder, records):
     decoded = decoder.decode(Records.of(records))
-    assert not decoder._logged, f"{decoder._logged}: {records!r:.2000}"  # it recovers from errors, which are faults
+    assert not decoder.alone.faults, f"{decoder.alone.faults}: {records!r:.2000}"  # which it has recovered from
     return decoded
 
 
 def _results(decoder, records):
-    _, views, places, rejections = _decoded(decoder, records)
-    columns = [places, views.video_ids, views.times_ms, views.counts.ravel(), views.sites, views.sizes]
+    pieces, views, places, rejections = _decoded(decoder, records)
+    columns = [pieces, places, views.video_ids, views.times_ms, views.counts.ravel(), views.sites, views.sizes]
     return rejections, [each if each is None else list(each) for each in (*columns, *(views.left_out or ()))]

@@ -2,7 +2,8 @@
 
 import io
 import json
-from functools import cache
+from functools import cache, wraps
+from unittest.mock import patch
 from urllib.parse import quote
 from uuid import UUID
 from zoneinfo import ZoneInfo
@@ -19,6 +20,7 @@ URLS = ["/v/a/1", "/v/b/1?s=1&t=2", "/v/é/1", "/v/%C3%A9/1", "/v/%ff/1", "/v/%2
 URLS += ["", "-", " ", "7", "/v/a,b/1", '/v/"/1', f"/v/{'b' * 1025}/1"]
 TIMES = ["60", "61.5", "1767225600.0009999", "1767225600123456789", "9223372036854775808", "2026-01-01 00:00"]
 TIMES += ["2026-01-01T00:00:00Z", "2024-02-29T23:59:59.9999-04:30", "2026-01-01 09:00:00", "1.1.2026", "soon", "-", ""]
+TIMES += ["02/Mar/2026:13:00:00.25 -0130", "29/Mar/2026:02:30:00", "1970-01-01T08:59:59.5"]
 STATUSES, COUNTS = (
     ["200", "200", "404", "-", "200.0"],
     ["1", "7", "0", "2.5", "-", "x", "999999999999999", "1000000000000001"],
@@ -115,7 +117,9 @@ ACCESS_LOG = lines(
     '::1 - - [02/Mar/2026:13:00:01 -0700] "HEAD {0} HTTP/2" {2} {3} "{0}" "é" 0.003\n',
 )
 HAPROXY = lines(
-    'lb[1]: ::1:33 [02/Mar/2026:12:00:00.000] in app/a 0/0/1/2/3 {2} {3} - - ---- 1/1/1/1/0 0/0 "GET {0} HTTP/2"'
+    'lb[1]: ::1:33 [02/Mar/2026:12:00:00.000] in app/a 0/0/1/2/3 {2} {3} - - ---- 1/1/1/1/0 0/0 "GET {0} HTTP/2"',
+    'Mar  2 12:00:00 lb haproxy[1]: 10.0.0.1:4 [29/Mar/2026:02:30:59.9] in~ a/<NOSRV> -1/-1/+3 {2} 5 - {{{1}}} "{0}"\n',
+    '::1:33 [25/Oct/2026:02:00:00 +0530] in {0} 0/0 {2} +{3} - "GET {0} HTTP/2"',
 )
 
 ANY_LINE = lines(
@@ -143,16 +147,50 @@ def wrapped(*kinds):
 SHIPPED = wrapped(ACCESS_LOG, ACCESS_LOG, ACCESS_LOG, ANY_LINE, HAPROXY, as_json)
 
 
-def with_cmcd(rng):
-    keys = f'cid="{rng.choice(URLS)}",ot={rng.choice("mv")},bs,k{rng.randrange(9)}=1'
-    return json.dumps({"url": f"/v/a/1?CMCD={quote(keys)}", "at": rng.choice(TIMES)}).encode()
+def cmcd_url(rng):
+    pairs = (
+        [f'cid="{rng.choice(URLS)}"'] * 3 + ["ot=m"] * 3 + ["ot=v", "bs", "cid=", 'cid="', "cid=n,", "a-cid=1", "br=7"]
+    )
+    keys = rng.choice([",", ",", ",", " ", ""]).join(rng.choices(pairs, k=rng.randrange(6)))
+    keys = rng.choice([quote(keys)] * 4 + [quote(quote(keys)), keys, quote(keys)[:-1]])
+    return rng.choice(["/v/a/1?CMCD={}"] * 3 + ["/v/a/1?a&CMCD={}&CMCD=bs", "CMCD={}#a", "/v/aCMCD={}", "/v/"]).format(
+        keys
+    )
+
+
+def with_cmcd(spell):
+    """In place of the usual URL."""
+
+    @wraps(spell)
+    def spell_with(rng):
+        with patch(f"{__name__}.URLS", [cmcd_url(rng)]):
+            value = spell(rng)
+        odd = rng.choice([b'"request.url.cmcd.cid":"/v/flat/1",', b'"url":{"cmcd":{"ot":"m"}},', *[b""] * 20])
+        return value.replace(b"{", b"{" + odd, 1) if value.startswith(b"{") else value
+
+    return spell_with
 
 
 def as_batch(rng):
     records = b",".join(as_json(rng) for _ in range(rng.randrange(4)))
     forms = [b"[%b]", b'{"at":60,"rows":[%b]}', b'{"data":{"zones":[{"name":"a","groups":[%b]}]},"meta":[{"a":1}]}']
+    forms += [b'{"id":7,"records":[{"n":1},%b]}', b'{"rows":[%b],"views":2}', b"%b"]
     forms.append(b'{"resourceLogs":[{"resource":{"attributes":[]},"scopeLogs":[{"logRecords":[%b]}]}]}')
-    return rng.choice([*(form % records for form in forms), ACCESS_LOG(rng) + b"\n" + ACCESS_LOG(rng)])
+    return rng.choice([*(form % records for form in forms), as_json(rng) + b"\n" + as_json(rng)])
+
+
+def several(*kinds):
+    def spell(rng):
+        end = rng.choice([b"\n", b"\n", b"\r\n", b"\n \n"])
+        return end.join(rng.choice(kinds)(rng) for _ in range(rng.randint(1, 4))) + end * rng.randrange(2)
+
+    return spell
+
+
+def cmcd_case(spell, url, time, **options):
+    conditions = (Condition.parse(f"{url}.cmcd.ot!=v"), Condition.parse(f"{url}!=-"))
+    dialect = Dialect(conditions=conditions, site_field=f"{url}.cmcd.br", **options)
+    return with_cmcd(spell), dialect, Choice(f"{url}.cmcd.cid", time)
 
 
 CASES = {  # a message, the options, and what was chosen on the first messages
@@ -196,11 +234,16 @@ CASES = {  # a message, the options, and what was chosen on the first messages
     "wrapped": (SHIPPED, Dialect(conditions=STATUS, bytes_field="bytes"), Choice("log.url", "log.time")),
     "wrapped, named": (SHIPPED, Dialect("url", "time", view_conditions=STATUS, site_field="agent"), Choice()),
     "registry": (as_avro, Dialect("request.url", "at", conditions=STATUS), CHOSEN),
-}
-
-
-READ_ALONE = {
-    "HAProxy": (HAPROXY, Dialect("url", "time", conditions=STATUS), CHOSEN),
-    "CMCD": (with_cmcd, Dialect(conditions=(Condition.parse("url.cmcd.ot=m"),)), Choice("url.cmcd.cid", "at")),
+    "HAProxy": (HAPROXY, Dialect("url", "time", conditions=STATUS, time_zone=ZoneInfo("Europe/Berlin")), CHOSEN),
+    "HAProxy, by backend": (HAPROXY, Dialect("backend", "time", site_field="client", bytes_field="bytes"), CHOSEN),
+    "CMCD, JSON": cmcd_case(as_json, "request.url", "at"),
+    "CMCD, access log": cmcd_case(ACCESS_LOG, "url", "time"),
+    "CMCD, any line": cmcd_case(ANY_LINE, "url", "time", id_field="url.cmcd.cid"),
+    "CMCD, tabs": cmcd_case(lines("{}\t{}\t{}\t{}"), "url", "at", columns=COLUMNS),
+    "CMCD, wrapped": cmcd_case(SHIPPED, "log.url", "log.time"),
+    "CMCD, wrapped and named": cmcd_case(SHIPPED, "url", "time", id_field="url.cmcd.cid"),
+    "CMCD, registry": cmcd_case(as_avro, "request.url", "at"),
     "batches": (as_batch, Dialect(), Choice("request.url", "at", has_batches=True)),
+    "arrays": (as_batch, Dialect(), CHOSEN),
+    "several lines": (several(ACCESS_LOG, HAPROXY, SHIPPED), Dialect("url", "time", conditions=STATUS), CHOSEN),
 }

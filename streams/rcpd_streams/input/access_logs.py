@@ -11,13 +11,13 @@ from rcpd_streams.input.dialect import EMPTY_IN_LOGS
 from rcpd_streams.input.log_lines.line_format import TIMES, URLS, parse_format
 from rcpd_streams.input.log_lines.words import METHODS, REQUEST_FIELDS
 
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _TEXT = r'[^"\\]*(?:\\.[^"\\]*)*'  # Apache writes a quote as \", and nginx as \x22
 _TIME = r"\[(?P<time>\d\d/[A-Za-z]{3}/\d{4}:\d\d:\d\d:\d\d(?:\.\d+)?(?: [-+]\d{4})?)\]"
 _REQUEST = rf'"(?:(?P<method>[A-Z]+) )?(?P<url>[^"\\ ]*(?:\\.[^"\\ ]*)*)(?: {_TEXT})?"'
 _ANSWER = r"(?P<status>-?\d+|-) \+?(?P<bytes>\d+|-)"
 
-# Both Python and Arrow run these. Whatever a server adds before or after a line is passed over.
+# Whatever a server adds before or after a line is passed over.
 FORMATS = {
     "combined": re.compile(
         rf'(?P<client>[^ ]+) [^ ]+ [^ ]+ {_TIME} {_REQUEST} {_ANSWER}(?: "(?P<referer>{_TEXT})" "(?P<agent>{_TEXT})")?'
@@ -105,9 +105,9 @@ def as_rfc_3339(time: str) -> str:
     if not (parts := next(filter(None, (pattern.fullmatch(time) for pattern in _TIMES)), None)):
         return time
     month, zone = parts["month"].title(), parts["zone"] or ""
-    if not month.isdecimal() and month not in _MONTHS:
+    if not month.isdecimal() and month not in MONTHS:
         return time
-    month = month if month.isdecimal() else f"{_MONTHS.index(month) + 1:02}"
+    month = month if month.isdecimal() else f"{MONTHS.index(month) + 1:02}"
     zone = "Z" if zone.isalpha() else zone and f"{zone[:3]}:{zone[-2:]}"
     return f"{parts['year']}-{month}-{parts['day'].replace(' ', '0')}T{parts['clock'].replace(',', '.')}{zone}"
 

@@ -14,7 +14,7 @@ _Path = tuple[str, ...]
 _Pair = tuple[Fields, Fields]  # the fields around a record, and its own
 
 _DEEPEST = 8
-_ROWS_LOOKED_AT = _MOST_TABLES = 20
+ROWS_LOOKED_AT = _MOST_TABLES = 20
 _FREE_COPIES, _COPIES_A_FIELD = 1_000_000, 8  # of the fields around the records
 _MOST_LABELS = 100
 _ABOUT_THE_ANSWER = ("meta", "errors", "columns", "columnHeaders", "links")
@@ -91,7 +91,7 @@ def _has_time(record: Fields) -> bool:
 def _innermost(table: list[Fields]) -> list[Fields]:
     """A list's objects may only group the records, as the zones in a GraphQL answer do."""
     for _ in range(_DEEPEST):
-        found = ((row, path) for row in table[:_ROWS_LOOKED_AT] if (path := _table_path(row)))
+        found = ((row, path) for row in table[:ROWS_LOOKED_AT] if (path := _table_path(row)))
         group, path = next(found, ({}, ()))
         if not path or _has_time(group):
             break

@@ -1,5 +1,7 @@
 """What the loops over a fetch's bytes share."""
 
+import string
+
 import numba
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -16,6 +18,9 @@ NUMBERS, TABLE, CELLS, FLAGS = numba.int64[::1], numba.int64[:, ::1], numba.int6
 FAILED = -1  # in place of a position
 ZERO, NINE, SPACE, TAB, FEED, RETURN = b"09 \t\n\r"
 QUOTE, BACKSLASH = b'"\\'
+_FITS = np.eye(256, dtype=np.bool_)
+for _model, _choices in {"9": string.digits, "a": string.ascii_letters, "T": "T ", "±": "+-"}.items():
+    _FITS[ord(_model)] = np.isin(np.arange(256), list(_choices.encode()))
 _ONES, _HIGH_BITS, _QUOTES, _BACKSLASHES = np.array([1, 0x80, QUOTE, BACKSLASH], np.uint8).repeat(8).view(np.uint64)
 
 
@@ -35,6 +40,21 @@ def digits_end(data: Bytes, at: int, stop: int) -> int:
     while ZERO <= peek(data, at, stop) <= NINE:
         at += 1
     return at
+
+
+def shape(text: str) -> Bytes:
+    """In which 9 stands for a digit, a for a letter, T for a T or a space, and ± for a sign."""
+    return np.frombuffer(text.encode("latin-1"), np.uint8)
+
+
+@compiled
+def has_shape(data: Bytes, at: int, stop: int, models: Bytes) -> bool:
+    if not 0 <= at <= stop - len(models):
+        return False
+    fits = True
+    for place in range(len(models)):
+        fits &= _FITS[models[place], data[np.uint64(at + place)]]
+    return fits
 
 
 @compiled

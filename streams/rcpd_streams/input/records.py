@@ -14,7 +14,7 @@ from rcpd_streams.input.dialect import TIMESTAMP, VIDEO_ID, VIEWS
 
 Fields = dict[str, Any]
 
-CMCD = "cmcd"
+CMCD, CMCD_INFIX = "cmcd", ".cmcd."
 WRAPPED_LINES = ("log", "message", "body")  # where shippers put a line that they did not parse
 OWN_FIELDS = (VIDEO_ID, TIMESTAMP, VIEWS)  # a record may lack these, and no line within it is asked for them
 MOST_NAMES = 500  # of one record, among which the usual ones are looked for
@@ -41,6 +41,10 @@ def look_up(record: Any, field: str) -> Any:
 def _own_value(record: Any, field: str) -> Any:
     if isinstance(record, dict) and (field in record or "." not in field):
         return record.get(field)
+    name, _, key = field.partition(CMCD_INFIX)
+    url = record.get(name) if key and isinstance(record, dict) else None  # that name may have dots in it
+    if isinstance(url, str) and key in cmcd_in(url):
+        return cmcd_in(url)[key]
     first, _, rest = field.partition(".")
     if isinstance(record, dict):
         record = record.get(first)
@@ -66,7 +70,7 @@ def names_in(record: Fields, depth: int = 1) -> Iterator[str]:
         else:
             yield name
             if isinstance(value, str):
-                yield from (f"{name}.{CMCD}.{key}" for key in cmcd_keys_in(value))
+                yield from (f"{name}{CMCD_INFIX}{key}" for key in cmcd_keys_in(value))
 
 
 def cmcd_keys_in(url: str) -> list[str]:

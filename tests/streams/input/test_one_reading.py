@@ -158,7 +158,7 @@ def test_a_bad_record_in_a_batch_is_a_dead_letter_of_its_own():
     )
     assert (len(decoded.places), [decoded.records[each.index].value for each in decoded.rejections]) == (
         3,
-        [b'{"views":-1}'],
+        [b'{"views": -1}'],
     )
 
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rcpd.tracking.views import CodedIds, LeftOut, Views
+from rcpd.tracking.views import CodedIds, LeftOut, Rejection, Views
 from rcpd_streams.input.dialect import Dialect
 from rcpd_streams.input.machine_code import Numbers
 from rcpd_streams.input.messages.fields import Passed, View
+from rcpd_streams.input.messages.formats import RejectedError
 
 NOTHING, DOUBTFUL, LEFT_OUT = -1, -2, -3  # in place of a code
 
@@ -24,16 +25,19 @@ class Draft:
     site_names: list[str]
     site_codes: Numbers | None
     sizes: NDArray[np.float64] | None
+    rejections: list[Rejection]
 
     @classmethod
     def blank(cls, size: int, dialect: Dialect) -> "Draft":
         times_ms, counts = np.zeros(size, np.int64), np.empty((size, 1 + len(dialect.metrics)))
         site_codes = np.zeros(size, np.int64) if dialect.site_field else None
         sizes = np.zeros(size) if dialect.bytes_field else None
-        return cls([], np.full(size, DOUBTFUL), times_ms, counts, [""], site_codes, sizes)
+        return cls([], np.full(size, DOUBTFUL), times_ms, counts, [""], site_codes, sizes, [])
 
-    def put(self, place: int, found: View | Passed | None) -> None:
-        if found is None:
+    def put(self, place: int, found: View | Passed | RejectedError | None) -> None:
+        if isinstance(found, RejectedError):
+            self.rejections.append(Rejection(place, *found.args))
+        if found is None or isinstance(found, RejectedError):
             self.codes[place] = NOTHING
             return
         self.times_ms[place] = found.time_ms
@@ -48,11 +52,13 @@ class Draft:
         if self.sizes is not None:
             self.sizes[place] = found.size
 
-    def take(self, rows: Numbers) -> "Draft":
+    def spread(self, rows: Numbers) -> "Draft":
+        """With these rows, which are all of them in order, but some repeated."""
+        rejections = [each._replace(index=int(rows.searchsorted(each.index))) for each in self.rejections]
         site_codes = None if self.site_codes is None else self.site_codes[rows]
         sizes = None if self.sizes is None else self.sizes[rows]
         columns = self.codes[rows], self.times_ms[rows], self.counts[rows]
-        return Draft(self.names, *columns, self.site_names, site_codes, sizes)
+        return Draft(self.names, *columns, self.site_names, site_codes, sizes, rejections)
 
     def views(self, sent_ms: Numbers) -> tuple[Views, Numbers]:
         """And each view's place among the records."""

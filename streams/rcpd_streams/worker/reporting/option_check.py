@@ -65,12 +65,14 @@ class OptionCheck:
             *(("--metric", name) for name in dialect.metrics),
             *(("--site-field", dialect.site_field), ("--bytes-field", dialect.bytes_field)),
         ]
-        if not (unseen := dict.fromkeys(f"{name!r} ({role})" for role, name in roles if name in self._decoder.unseen)):
+        if not (
+            unseen := dict.fromkeys(f"{name!r} ({role})" for role, name in roles if name in self._decoder.alone.unseen)
+        ):
             return self.warnings.clear("unseen")
         self._readable += len(decoded.records) - len(decoded.rejections)
         if self._readable >= _MESSAGES_THAT_TELL and unseen != self._told_unseen:
             self._told_unseen = unseen
-            samples = (self._decoder.fields_of(record) for record in islice(decoded.records, _MESSAGES_THAT_TELL))
+            samples = (self._decoder.alone.fields_of(record) for record in islice(decoded.records, _MESSAGES_THAT_TELL))
             names = ", ".join(islice(names_in(next(filter(None, samples), {})), _NAMES_SHOWN))
             self.warnings.clear("unseen")
             self.warnings.add(
@@ -129,7 +131,7 @@ class OptionCheck:
     def _check_fields(self, decoded: Decoded) -> None:
         """Whether a message has more than the app chose when it began."""
         record, choice = decoded.records[int(decoded.places[-1])], self._decoder.choice
-        if (fields := self._decoder.fields_of(record)) is None:
+        if (fields := self._decoder.alone.fields_of(record)) is None:
             return
         (fresh := copy(choice)).learn(fields, record.key, self._dialect)
         unused = {

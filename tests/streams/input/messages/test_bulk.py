@@ -3,12 +3,16 @@
 import json
 import random
 import re
+from contextlib import suppress
 
+import msgspec
 import pytest
 
 from benchmarks.fuzz import decoders
-from benchmarks.fuzz.messages import CASES, PATTERNS, parser
+from benchmarks.fuzz.messages import CASES, PATTERNS, as_batch, damaged, parser
+from rcpd_streams.input.batches import records_in
 from rcpd_streams.input.dialect import Condition, Dialect
+from rcpd_streams.input.messages import pieces
 from rcpd_streams.input.messages.bulk.reader import BulkReader
 from rcpd_streams.input.messages.choice import SETTLED_AFTER, Choice
 from rcpd_streams.input.messages.record import Records
@@ -21,8 +25,7 @@ MESSAGES = 400
 @pytest.mark.parametrize("pattern", [None, *PATTERNS[:4]])
 @pytest.mark.parametrize("name", CASES)
 def test_any_messages_give_in_bulk_what_they_give_alone(name, pattern):
-    read_alone = decoders.compare(random.Random(f"{name} {pattern}"), CASES[name], pattern, MESSAGES)
-    assert read_alone < 0.97 * MESSAGES
+    assert decoders.compare(random.Random(f"{name} {pattern}"), CASES[name], pattern, MESSAGES) < 0.97
 
 
 def test_an_error_in_the_bulk_reader_loses_nothing_and_is_logged_once(monkeypatch, caplog):
@@ -51,6 +54,11 @@ def test_an_error_in_the_bulk_reader_loses_nothing_and_is_logged_once(monkeypatc
             rb'{"log":"::1 - - [01/Jan/2026:00:00:00 +0000] \"GET /v/a/1?x\u0026y HTTP/2\" 200 5\n","time":"now"}',
             Dialect(conditions=(Condition.parse("status=200"),)),
         ),
+        (b'Jan  1 lb[1]: ::1:3 [01/Jan/2026:00:00:00.123] in a/b 0/0/1 200 5 - - "GET /v/a/1 HTTP/2"', Dialect()),
+        (
+            rb'{"url":"\/s.ts?a\u0026CMCD=cid%3D%22%2Fv%2Fa%2F1%22%2Cot%3Dm","time":1767225600}',
+            Dialect("url.cmcd.cid", conditions=(Condition.parse("url.cmcd.ot=m"),)),
+        ),
         (b'1767225600,/v/a/1,"Player, ""4"""', Dialect(columns=("time", "url", "agent"))),
         (b"\0\0\0\0\1\x06200\x141767225600\x0c/v/a/1\0", Dialect(time_field="at")),
     ],
@@ -58,11 +66,55 @@ def test_an_error_in_the_bulk_reader_loses_nothing_and_is_logged_once(monkeypatc
 def test_usual_messages_are_read_in_bulk_once_the_first_have_settled_the_fields(value, dialect):
     dialect = Dialect(**vars(dialect) | {"id_pattern": re.compile(PATTERNS[1])})
     decoder = ViewDecoder(dialect, parser() if value[0] == 0 else None)
-    read_alone, decode_one = [], decoder._decode_one
-    decoder._decode_one = lambda record: read_alone.append(record) or decode_one(record)
+    read_alone, decode_one = [], decoder.alone.read
+    decoder.alone.read = lambda record: read_alone.append(record) or decode_one(record)
     views = decoder.decode(Records.of([Record(value)] * 500)).views
     assert (list(views.video_ids), set(views.times_ms // 1000)) == (["a"] * 500, {1_767_225_600})
     assert len(read_alone) == SETTLED_AFTER
+
+
+VIEW = b'{"video_id": "a", "timestamp": 60}'
+
+
+@pytest.mark.parametrize("form", [b"%b\n%b\n", b"[%b, %b]", b'{"sent": 1, "records": [%b, %b]}'])
+def test_the_records_of_a_batch_are_read_in_bulk_and_a_bad_one_costs_no_other(form):
+    decoder = ViewDecoder(Dialect(), choice=Choice(views_seen=SETTLED_AFTER, has_batches=b"records" in form))
+    read_piece, alone = decoder._read_piece, []
+    decoder._read_piece = lambda piece: alone.append(piece) or read_piece(piece)
+    records = [Record(form % (VIEW, VIEW)), Record(None), Record(form % (VIEW, b'{"video_id": "\xff"}')), Record(VIEW)]
+    view = ("a", 60_000, [1])
+    assert outcomes(records, decoder) == [view, view, "malformed", view, "malformed", view]
+    assert len(alone) == 1
+
+
+def test_columns_that_a_line_names_hold_from_that_line_on():
+    values = [VIEW + b"\nb 60", b"#Fields: video_id timestamp\nc 60", b"d 60\ne 60", VIEW]
+    found = outcomes(list(map(Record, values)), ViewDecoder(Dialect(), choice=Choice(views_seen=SETTLED_AFTER)))
+    assert [each[0] if isinstance(each, tuple) else each for each in found] == [
+        "a",
+        "malformed",
+        None,
+        "c",
+        "d",
+        "e",
+        "a",
+    ]
+
+
+def test_a_batch_that_is_cut_up_unparsed_has_the_records_that_parsing_gives():
+    rng, cut = random.Random(1), 0
+    for value in (damaged(as_batch(rng), rng) for _ in range(3000)):
+        with suppress(ValueError):
+            document, room = msgspec.json.decode(value), pieces.Room(value, None)
+            if found := (pieces.of_array if isinstance(document, list) else pieces.under_a_key)(value, room):
+                assert list(map(json.loads, found)) == records_in(document), value
+                cut += 1
+    assert cut > 200
+
+
+def test_cmcd_is_found_in_a_field_whose_name_has_dots():
+    value = b'{"url.original": "/s.ts?CMCD=cid%3D%22a%22", "timestamp": 60}'
+    assert outcomes([Record(value)] * 200, ViewDecoder(Dialect())) == [("a", 60_000, [1])] * 200
 
 
 def test_a_pattern_finds_what_python_finds_whatever_it_is_spared():

@@ -113,11 +113,9 @@ records = st.builds(
 @given(st.lists(records, max_size=6))
 def test_any_bytes_give_in_bulk_what_they_give_alone(batch):
     def alone(record):
-        try:
-            decoder = ViewDecoder(Dialect(metrics=("shares",)), choice=Choice(views_seen=SETTLED_AFTER))
-            return (view := decoder._decode_one(record, may_be_batch=False)) and view[:3]
-        except RejectedError as error:
-            return error.args[0]
+        decoder = ViewDecoder(Dialect(metrics=("shares",)), choice=Choice(views_seen=SETTLED_AFTER))
+        found = decoder.alone.read(record, is_piece=True)
+        return found.args[0] if isinstance(found, RejectedError) else found and found[:3]
 
     assert outcomes(batch, ("shares",)) == list(map(alone, batch))
 

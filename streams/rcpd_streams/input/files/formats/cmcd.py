@@ -6,15 +6,13 @@ from functools import partial
 from rcpd_streams.input.dialect import Dialect
 from rcpd_streams.input.files.bad_rows import BadRows
 from rcpd_streams.input.files.columns import Columns, Header, Sheet, mapped
-from rcpd_streams.input.records import CMCD, cmcd_in, cmcd_keys_in
-
-_INFIX = f".{CMCD}."
+from rcpd_streams.input.records import CMCD_INFIX, cmcd_in, cmcd_keys_in
 
 
 class WithCmcd:
     def __init__(self, sheet: Sheet, dialect: Dialect) -> None:
         self._sheet = sheet
-        self._named = [name.rpartition(_INFIX)[::2] for name in dialect.named_fields() if _INFIX in name]
+        self._named = [name.rpartition(CMCD_INFIX)[::2] for name in dialect.named_fields() if CMCD_INFIX in name]
 
     def headers(self) -> list[Header]:
         return list(map(self._widened, self._sheet.headers()))
@@ -23,7 +21,7 @@ class WithCmcd:
         (own,) = (
             each for each in self._sheet.headers() if (each.line, each.separator) == (header.line, header.separator)
         )
-        added = {place: header.names[place].rpartition(_INFIX) for place in places if place >= len(own.names)}
+        added = {place: header.names[place].rpartition(CMCD_INFIX) for place in places if place >= len(own.names)}
         sources = [own.names.index(added[place][0]) if place in added else place for place in places]
         for columns in self._sheet.read(own, needed := list(dict.fromkeys(sources)), bad):
             cells = [columns.cells[needed.index(source)] for source in sources]
@@ -39,7 +37,7 @@ class WithCmcd:
             return header
         columns = [header.sample(place) for place in range(len(header.names))]
         columns += [[_key_in(key, url) for url in columns[header.names.index(name)]] for name, key in pairs]
-        names = [*header.names, *map(_INFIX.join, pairs)]
+        names = [*header.names, *map(CMCD_INFIX.join, pairs)]
         return header._replace(names=names, below=list(map(list, zip(*columns, strict=True))))
 
 

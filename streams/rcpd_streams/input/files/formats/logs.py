@@ -138,42 +138,30 @@ class _ServerLog:
             texts = pa.array(lines, pa.string())
         except UnicodeEncodeError:
             texts = pa.array(list(map(_escaped, lines)))
-        parts, left = list[_Found](), np.arange(len(lines))
-        for find in (self._by_loop, self._by_pattern):
-            places, cells = find(texts if len(left) == len(texts) else texts.take(left), names)
-            parts.append((left[places], cells))
-            left = np.delete(left, places)
-        parts.append(self._one_by_one({place: lines[place] for place in left.tolist()}, first, names, bad))
+        parts = [self._in_bulk(texts, names)]
+        left = np.delete(np.arange(len(lines)), parts[0][0]).tolist()
+        parts.append(self._one_by_one({place: lines[place] for place in left}, first, names, bad))
         places = np.concatenate([own for own, _ in parts])
         order = np.argsort(places, kind="stable")
         columns = (pa.chunked_array(each).take(order) for each in zip(*(cells for _, cells in parts), strict=True))
         return Columns(first + places[order], list(map(_as_in_a_message, names, columns)))
 
-    def _by_loop(self, texts: pa.Array, names: list[str]) -> _Found:
-        """Those that a worker would read in bulk, which is many times as fast as a pattern."""
-        if self._known not in (None, "combined"):
-            return _nothing(names)
+    def _in_bulk(self, texts: pa.Array, names: list[str]) -> _Found:
+        """Those that a worker would read in bulk."""
         from rcpd_streams.input.messages.bulk.columns import Verbatim, split_by  # numba takes a second to import
         from rcpd_streams.input.messages.spans import Spans
 
         bounds = np.frombuffer(texts.buffers()[1], np.int32, len(texts) + 1).astype(np.int64)
         values = Spans(np.frombuffer(texts.buffers()[2], np.uint8), bounds[:-1], bounds[1:])
         if self._known:
-            from rcpd_streams.input.messages.bulk.combined import combined_splitter
+            from rcpd_streams.input.messages.bulk.known_lines import known_line_splitter
 
-            splits = split(values) if (split := combined_splitter(names)) else ()
+            splits = split(values) if (split := known_line_splitter(names)) else ()
         else:
             splits = split_by(finder(names, self._line_format), values, [Verbatim()] * len(names))
         for places, columns in splits:
             return places, [_as_array(column.cells.joined(), column.cells.lengths) for column in columns]
-        return _nothing(names)
-
-    def _by_pattern(self, texts: pa.Array, names: list[str]) -> _Found:
-        if not self._known:
-            return _nothing(names)
-        found = pc.extract_regex(texts, FORMATS[self._known].pattern)
-        places = np.flatnonzero(found.is_valid().to_numpy(zero_copy_only=False))
-        return places, [found.field(name).take(places) for name in names]
+        return np.zeros(0, np.int64), [pa.array([], pa.string())] * len(names)
 
     def _one_by_one(self, lines: dict[int, str], first: int, names: list[str], bad: BadRows) -> _Found:
         problem = "not in the format of --line-format" if self._line_format else "no time, request and status"
@@ -192,10 +180,6 @@ class _ServerLog:
 def _as_array(joined: bytes, lengths: NDArray[np.int64]) -> pa.Array:
     offsets = np.append(0, lengths.cumsum()).astype(np.int32)
     return pa.StringArray.from_buffers(len(lengths), pa.py_buffer(offsets), pa.py_buffer(joined))
-
-
-def _nothing(names: list[str]) -> _Found:
-    return np.zeros(0, np.int64), [pa.array([], pa.string())] * len(names)
 
 
 def _as_in_a_message(name: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:

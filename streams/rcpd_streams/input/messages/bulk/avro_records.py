@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import fastavro
@@ -25,6 +26,7 @@ from rcpd_streams.input.machine_code import (
     varint,
 )
 from rcpd_streams.input.messages.avro import AvroReader, as_json
+from rcpd_streams.input.messages.bulk.cmcd import with_cmcd
 from rcpd_streams.input.messages.bulk.columns import Spelling, Split, Splitter, split_by
 from rcpd_streams.input.messages.spans import Spans
 from rcpd_streams.input.records import OWN_FIELDS, WRAPPED_LINES
@@ -187,16 +189,12 @@ class _Program:
 def avro_splitter(names: Sequence[str], reader: AvroReader) -> Splitter | None:
     if reader.is_recursive or not (isinstance(reader.schema, dict) and "fields" in reader.schema):
         return None
-    try:
-        program = _Program(reader, names)
-    except (_UnfitError, RecursionError, LookupError, TypeError, ValueError):
+    if not (split_own := with_cmcd(partial(_field_splitter, reader), names)):
         return None
-    spellings = [program.spellings.get(name) or _Avro([{"type": "null"}], is_union=False) for name in names]
-    steps = np.array(program.steps, np.int64).reshape(-1, 3)
     may_wrap = any(field["name"] in WRAPPED_LINES for field in reader.schema["fields"])
 
     def split(values: Spans) -> Iterator[Split]:
-        for rows, columns in split_by(_find, values, spellings, steps, np.zeros(len(steps), np.int64)):
+        for rows, columns in split_own(values):
             if may_wrap:  # what a record lacks may be in its line
                 named = (column for name, column in zip(names, columns, strict=True) if name not in OWN_FIELDS)
                 lacks = sum((column.each(lambda value: value is None, np.bool_) for column in named), rows * 0) > 0
@@ -204,6 +202,16 @@ def avro_splitter(names: Sequence[str], reader: AvroReader) -> Splitter | None:
             yield Split(rows, columns)
 
     return split
+
+
+def _field_splitter(reader: AvroReader, names: Sequence[str]) -> Splitter | None:
+    try:
+        program = _Program(reader, names)
+    except (_UnfitError, RecursionError, LookupError, TypeError, ValueError):
+        return None
+    spellings = [program.spellings.get(name) or _Avro([{"type": "null"}], is_union=False) for name in names]
+    steps = np.array(program.steps, np.int64).reshape(-1, 3)
+    return lambda values: split_by(_find, values, spellings, steps, np.zeros(len(steps), np.int64))
 
 
 @compiled

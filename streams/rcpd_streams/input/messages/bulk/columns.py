@@ -18,7 +18,7 @@ class Spelling(Protocol):
         """The part of each cell that may be a count in ASCII, or else a time."""
 
     def texts(self, cells: Spans) -> Spans:
-        """Each cell's text, but for any padding and escapes with a backslash. Nothing where it is no text."""
+        """Each cell's text, but for any padding and a log's escapes. Nothing where only its value can tell."""
 
 
 class Column(NamedTuple):

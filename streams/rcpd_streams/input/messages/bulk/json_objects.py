@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import msgspec
+import numba
 import numpy as np
 
 from rcpd.compiling import compiled, kernel
@@ -38,6 +39,7 @@ _MINUS, _PLUS, _POINT, _E, _U, _T, _F, _N = b"-+.eutfn"
 _LOWER_CASE = 0x20
 _ESCAPES = tuple(b'"\\/bfnrt')
 _TRUE, _FALSE, _NULL = (int.from_bytes(word) for word in (b"true", b"false", b"null"))
+_UNESCAPED = np.frombuffer(bytes.maketrans(b"bfnrt", b"\b\f\n\r\t"), np.uint8)
 _DEEPEST, _LONGEST_NUMBER, _LONGEST_EXPONENT = 32, 40, 2
 _MOST_PLACES = 62  # one bit each
 # A wanted key: the place of the object that has it, where its name is, and the place or the column that it leads to.
@@ -56,11 +58,23 @@ class _Json:
         return Spans(cells.data, cells.starts + quoted, cells.stops - quoted)
 
     def texts(self, cells: Spans) -> Spans:
-        return self.digits(cells.only(self._are_quoted(cells)))
+        strings = cells.only(self._are_quoted(cells))
+        return unescaped(strings) if _have_escapes(cells.data, strings.starts, strings.stops) else self.digits(strings)
 
     def _are_quoted(self, cells: Spans) -> Flags:
         quoted: Flags = (cells.lengths > 0) & (cells.data[cells.starts] == QUOTE)
         return quoted
+
+
+JSON = _Json()
+
+
+def unescaped(strings: Spans) -> Spans:
+    """One with an escape beyond ASCII becomes empty."""
+    starts, stops = np.empty((2, len(strings)), np.int64)
+    texts = np.empty(strings.lengths.sum(), np.uint8)
+    _unescape(strings.data, strings.starts, strings.stops, texts, starts, stops)
+    return Spans(texts, starts, stops)
 
 
 def json_splitter(names: Sequence[str], strings: Sequence[str] = ()) -> Splitter | None:
@@ -88,7 +102,7 @@ def json_splitter(names: Sequence[str], strings: Sequence[str] = ()) -> Splitter
     spelled = Spans.of([key for _, key in keys])
     table = np.column_stack([[place for place, _ in keys], spelled.starts, spelled.lengths, leads])
     return lambda values: split_by(
-        _find, values, [_Json()] * len(columns), table, spelled.data, np.empty(_DEEPEST, np.int64)
+        _find, values, [JSON] * len(columns), table, spelled.data, np.empty(_DEEPEST, np.int64)
     )
 
 
@@ -104,7 +118,7 @@ def _spaces_end(data: Bytes, at: int, stop: int) -> int:
 
 
 @compiled
-def code_unit(data: Bytes, at: int, stop: int) -> int:
+def _code_unit(data: Bytes, at: int, stop: int) -> int:
     """What the escape of six characters at this place stands for."""
     if peek(data, at, stop) != BACKSLASH or peek(data, at + 1, stop) != _U:
         return FAILED
@@ -121,9 +135,9 @@ def code_unit(data: Bytes, at: int, stop: int) -> int:
 def _escape_end(data: Bytes, at: int, stop: int) -> int:
     if peek(data, at + 1, stop) in _ESCAPES:
         return at + 2
-    unit = code_unit(data, at, stop)
+    unit = _code_unit(data, at, stop)
     if 0xD800 <= unit < 0xDC00:
-        return at + 12 if 0xDC00 <= code_unit(data, at + 6, stop) < 0xE000 else FAILED
+        return at + 12 if 0xDC00 <= _code_unit(data, at + 6, stop) < 0xE000 else FAILED
     return FAILED if unit == FAILED or 0xDC00 <= unit < 0xE000 else at + 6
 
 
@@ -250,3 +264,36 @@ def _find(
 ) -> None:
     for row in range(len(starts)):
         sure[row] = _walk(data, starts[row], stops[row], keys, names, places, cells, row)
+
+
+@kernel(BYTES, NUMBERS, NUMBERS)
+def _have_escapes(data: Bytes, starts: Numbers, stops: Numbers) -> bool:
+    """Or bytes beyond ASCII, which are as quick to test for."""
+    found = False
+    for row in range(len(starts)):
+        found |= plain_end(data, starts[row] + 1, stops[row], SPACE) < stops[row] - 1
+    return found
+
+
+@kernel(BYTES, NUMBERS, NUMBERS, numba.uint8[::1], NUMBERS, NUMBERS)
+def _unescape(data: Bytes, starts: Numbers, stops: Numbers, texts: Bytes, firsts: Numbers, ends: Numbers) -> None:
+    end = 0
+    for row in range(len(starts)):
+        at, stop, firsts[row] = starts[row] + 1, stops[row] - 1, end
+        while at < stop:
+            plain = plain_end(data, at, stop, SPACE) - at
+            for place in range(plain):
+                texts[np.uint64(end + place)] = data[np.uint64(at + place)]
+            at, end = at + plain, end + plain
+            if at == stop:
+                break
+            each, at = byte(data, at), at + 1
+            if each == BACKSLASH and byte(data, at) == _U:
+                each, at = _code_unit(data, at - 1, stop), at + 5
+                if each >= 0x80:
+                    end = firsts[row]
+                    break
+            elif each == BACKSLASH:
+                each, at = _UNESCAPED[byte(data, at)], at + 1
+            texts[np.uint64(end)], end = each, end + 1
+        ends[row] = end

@@ -1,26 +1,31 @@
 """Counts and times in their usual spellings. Any other gives UNUSABLE, and is left to the reader of one value."""
 
-import numba
 import numpy as np
 
 from rcpd.compiling import compiled, kernel
+from rcpd_streams.input.access_logs import MONTHS
 from rcpd_streams.input.machine_code import (
     BYTES,
+    FLAGS,
     NINE,
     NUMBERS,
-    SPACE,
     ZERO,
     Bytes,
+    Flags,
     Numbers,
     byte,
     digits_end,
+    has_shape,
     peek,
+    shape,
 )
 from rcpd_streams.input.messages.spans import Spans
 from rcpd_streams.input.times import END_OF_TIME_MS, MICROSECONDS_BELOW, MILLISECONDS_BELOW, SECONDS_BELOW, UNUSABLE
 
-_POINT, _PLUS, _MINUS, _COLON, _T, _Z = b".+-:TZ"
-_LOCAL_SHAPE = np.frombuffer(b"9999-99-99T99:99:99", np.uint8)
+_POINT, _MINUS, _SLASH, _Z = b".-/Z"
+_ISO, _ISO_ZONE = shape("9999-99-99T99:99:99"), shape("±99:99")
+_LOGGED, _LOGGED_ZONE = shape("99/aaa/9999:99:99:99"), shape(" ±9999")
+_MONTH_NAMES = np.array([int.from_bytes(name.encode()) for name in MONTHS])
 _MONTH_STARTS = np.arange("1970-01", "2200-02", dtype="M8[M]").astype("M8[D]").astype(np.int64)
 _COUNT_DIGITS, _TIME_DIGITS, _FRACTION_DIGITS = 15, 19, 9
 _EXACT_SECONDS = 2**32  # below which a float holds a time to the microsecond
@@ -31,10 +36,11 @@ def usual_counts(cells: Spans) -> Numbers:
     return counts
 
 
-def usual_times(cells: Spans, local_is_utc: bool) -> Numbers:
-    """Epoch numbers and RFC 3339, in milliseconds."""
-    _read_times(cells.data, cells.starts, cells.stops, local_is_utc, times_ms := np.empty(len(cells), np.int64))
-    return times_ms
+def usual_times(cells: Spans) -> tuple[Numbers, Flags]:
+    """Epoch numbers, RFC 3339 and access logs' times, in milliseconds, and which name no zone and were taken as UTC."""
+    times_ms, are_local = np.empty(len(cells), np.int64), np.empty(len(cells), np.bool_)
+    _read_times(cells.data, cells.starts, cells.stops, times_ms, are_local)
+    return times_ms, are_local
 
 
 @compiled
@@ -71,42 +77,56 @@ def _epoch_time(data: Bytes, start: int, point: int, stop: int) -> int:
 
 
 @compiled
-def _calendar_time(data: Bytes, at: int, stop: int, local_is_utc: bool) -> int:
-    for place in range(len(_LOCAL_SHAPE)):
-        each, model = peek(data, at + place, stop), _LOCAL_SHAPE[place]
-        if not (ZERO <= each <= NINE if model == NINE else each == model or (model == _T and each == SPACE)):
-            return UNUSABLE
-    year, month, day = _number(data, at, at + 4), _number(data, at + 5, at + 7), _number(data, at + 8, at + 10)
-    hour, minute = _number(data, at + 11, at + 13), _number(data, at + 14, at + 16)
-    second, months = _number(data, at + 17, at + 19), 12 * (year - 1970) + month - 1
-    if not (1 <= month <= 12 and 0 <= months < len(_MONTH_STARTS) - 1 and hour < 24 and max(minute, second) < 60):
-        return UNUSABLE
-    if not 1 <= day <= _MONTH_STARTS[months + 1] - _MONTH_STARTS[months]:
-        return UNUSABLE
-    microseconds, at = _fraction(data, at + len(_LOCAL_SHAPE), stop)
-    sign = peek(data, at, stop)
-    if sign in (_PLUS, _MINUS) and stop - at == len("+00:00") and byte(data, at + 3) == _COLON:
-        hours, minutes = _number(data, at + 1, at + 3), _number(data, at + 4, stop)
-        if digits_end(data, at + 1, stop) < at + 3 or digits_end(data, at + 4, stop) < stop:
-            return UNUSABLE
+def _two_digits(data: Bytes, at: int) -> int:
+    return 10 * byte(data, at) + byte(data, at + 1) - 11 * ZERO
+
+
+@compiled
+def _date(data: Bytes, at: int, stop: int, is_logged: bool) -> tuple[int, int, int]:
+    """The year, the month and the day, or zeros."""
+    if not is_logged and has_shape(data, at, stop, _ISO):
+        return _number(data, at, at + 4), _two_digits(data, at + 5), _two_digits(data, at + 8)
+    if is_logged and has_shape(data, at, stop, _LOGGED):
+        name = byte(data, at + 3) << 16 | byte(data, at + 4) << 8 | byte(data, at + 5)
+        for month in range(len(_MONTH_NAMES)):
+            if _MONTH_NAMES[month] == name:
+                return _number(data, at + 7, at + 11), month + 1, _two_digits(data, at)
+    return 0, 0, 0
+
+
+@compiled
+def _calendar_time(data: Bytes, at: int, stop: int, is_logged: bool) -> tuple[int, bool]:
+    year, month, day = _date(data, at, stop, is_logged)
+    months = 12 * (year - 1970) + month - 1
+    if not (1 <= month <= 12 and 0 <= months < len(_MONTH_STARTS) - 1):
+        return UNUSABLE, False
+    at += len(_LOGGED) if is_logged else len(_ISO)
+    hour, minute, second = _two_digits(data, at - 8), _two_digits(data, at - 5), _two_digits(data, at - 2)
+    days = _MONTH_STARTS[months] + day - 1
+    if not day or days >= _MONTH_STARTS[months + 1] or hour >= 24 or max(minute, second) >= 60:
+        return UNUSABLE, False
+    microseconds, at = _fraction(data, at, stop)
+    if stop - at == len(_ISO_ZONE) and has_shape(data, at, stop, _LOGGED_ZONE if is_logged else _ISO_ZONE):
+        hours, minutes = _two_digits(data, at + 1 + is_logged), _two_digits(data, stop - 2)
         if hours >= 24 or minutes >= 60:
-            return UNUSABLE
-        minute -= (60 * hours + minutes) * (1 if sign == _PLUS else -1)
-    elif not (local_is_utc if at == stop else sign == _Z and at + 1 == stop):
-        return UNUSABLE
-    seconds = (((_MONTH_STARTS[months] + day - 1) * 24 + hour) * 60 + minute) * 60 + second
-    return int(1000 * seconds + microseconds // 1000)
+            return UNUSABLE, False
+        minute += (60 * hours + minutes) * (1 if byte(data, at + is_logged) == _MINUS else -1)
+    elif at < stop and (is_logged or byte(data, at) != _Z or at + 1 < stop):
+        return UNUSABLE, False
+    seconds = ((days * 24 + hour) * 60 + minute) * 60 + second
+    return 1000 * seconds + microseconds // 1000, at == stop
 
 
-@kernel(BYTES, NUMBERS, NUMBERS, numba.boolean, NUMBERS)
-def _read_times(data: Bytes, starts: Numbers, stops: Numbers, local_is_utc: bool, times_ms: Numbers) -> None:
+@kernel(BYTES, NUMBERS, NUMBERS, NUMBERS, FLAGS)
+def _read_times(data: Bytes, starts: Numbers, stops: Numbers, times_ms: Numbers, are_local: Flags) -> None:
     for row in range(len(starts)):
         start, stop = starts[row], stops[row]
         after_digits = digits_end(data, start, stop)
-        if peek(data, after_digits, stop) == _MINUS:
-            time_ms = _calendar_time(data, start, stop, local_is_utc)
+        mark = peek(data, after_digits, stop)
+        if mark in (_MINUS, _SLASH):
+            time_ms, are_local[row] = _calendar_time(data, start, stop, mark == _SLASH)
         else:
-            time_ms = _epoch_time(data, start, after_digits, stop)
+            time_ms, are_local[row] = _epoch_time(data, start, after_digits, stop), False
         times_ms[row] = time_ms if 0 <= time_ms < END_OF_TIME_MS else UNUSABLE
 
 

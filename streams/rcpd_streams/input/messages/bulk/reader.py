@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rcpd.tracking.grouping import group
 from rcpd_streams.input.dialect import EPOCH, TIMESTAMP, VIDEO_ID, VIEWS, Condition, Dialect
 from rcpd_streams.input.envelopes import is_in_envelope
 from rcpd_streams.input.machine_code import Numbers
 from rcpd_streams.input.messages.bulk.any_lines import any_line_splitter
+from rcpd_streams.input.messages.bulk.cmcd import with_cmcd
 from rcpd_streams.input.messages.bulk.columns import Column, Splitter, Verbatim, in_turn
-from rcpd_streams.input.messages.bulk.combined import combined_splitter
 from rcpd_streams.input.messages.bulk.delimited import delimited_splitter
+from rcpd_streams.input.messages.bulk.known_lines import known_line_splitter
 from rcpd_streams.input.messages.bulk.numbers import usual_counts, usual_times
 from rcpd_streams.input.messages.bulk.sieve import sift
 from rcpd_streams.input.messages.bulk.video_ids import Key, truths, video_ids
@@ -26,6 +28,7 @@ from rcpd_streams.input.messages.fields import read_count, read_site, read_size,
 from rcpd_streams.input.messages.formats import RejectedError
 from rcpd_streams.input.messages.record import MAX_MESSAGE_BYTES, Records
 from rcpd_streams.input.messages.spans import Spans
+from rcpd_streams.input.names import CMCD_ID
 from rcpd_streams.input.patterns import TooCostlyError, finder
 from rcpd_streams.input.times import END_OF_TIME_MS, UNUSABLE
 
@@ -44,16 +47,18 @@ class BulkReader:
         self._time = dialect.time_field or choice.time_field or TIMESTAMP
         self._views = dialect.count_field or choice.count_field or VIEWS
         self._time_format = dialect.time_format or (None if dialect.time_field else choice.time_format)
-        self._names = list(dict.fromkeys([self._id, self._time, self._views, *dialect.named_fields()]))
+        self._is_cmcd = self._id.endswith(CMCD_ID)
+        fallback = [VIDEO_ID] * (self._is_cmcd and not dialect.id_field)
+        self._names = list(dict.fromkeys([self._id, self._time, self._views, *dialect.named_fields(), *fallback]))
         self._split = in_turn(self._splitters_for(parser))
 
-    def read(self, records: Records, start: int, draft: Draft) -> None:
+    def read(self, records: Records, rows: Numbers, draft: Draft) -> None:
         values = records.framed() if self._is_framed else records.values
-        unread = start + np.flatnonzero(values.lengths[start:] <= MAX_MESSAGE_BYTES)
-        for rows, columns in self._split(values.take(unread)):
+        unread = rows[values.lengths[rows] <= MAX_MESSAGE_BYTES]
+        for found, columns in self._split(values.take(unread)):
             named = dict(zip(self._names, columns, strict=True))
             self._unseen -= {name for name in self._unseen if named[name].has_values()}
-            self._fill(draft, records, unread[rows], named)
+            self._fill(draft, records, unread[found], named)
 
     def _splitters_for(self, parser: "FramedParser | None") -> list[Splitter | None]:
         dialect, names = self._dialect, self._names
@@ -64,18 +69,25 @@ class BulkReader:
 
             return [SchemaSplitter(names, parser, self._line_splitters)]
         if dialect.columns:
-            return [delimited_splitter(names, dialect.columns, dialect.separator)]
+            split = partial(delimited_splitter, columns=dialect.columns, separator=dialect.separator)
+            return [with_cmcd(split, names, dialect.columns)]
         return [record_splitter(names, self._line_splitters), *self._line_splitters(names)]
 
     def _line_splitters(self, names: Sequence[str]) -> list[Splitter | None]:
         line_format = self._dialect.line_format
-        return [None if line_format else combined_splitter(names), any_line_splitter(names, line_format)]
+        known = None if line_format else with_cmcd(known_line_splitter, names)
+        return [known, with_cmcd(partial(any_line_splitter, line_format=line_format), names)]
 
     def _fill(self, draft: Draft, records: Records, places: Numbers, columns: dict[str, Column]) -> None:
         dialect, codes = self._dialect, np.full(len(places), LEFT_OUT)
         rows = _passing(dialect.conditions, columns, np.arange(len(places)), codes)
         viewed = _passing(dialect.view_conditions, columns, rows, codes)
         rows = rows[codes[rows] != DOUBTFUL] if dialect.bytes_field else viewed
+        if self._is_cmcd:  # a request with none is no view
+            named = columns[self._id].cells.lengths[rows] > 0
+            if not dialect.id_field:
+                codes[rows[~named & (columns[VIDEO_ID].cells.lengths[rows] > 0)]] = DOUBTFUL
+            rows = rows[named]
 
         for column, own in self._id_columns(columns[self._id].take(rows), rows, records.keys, places):
             if len(own):
@@ -116,7 +128,9 @@ class BulkReader:
     def _times(self, column: Column, sent_ms: Numbers, codes: Numbers) -> Numbers:
         """It changes the codes of those that have none."""
         if self._time_format in (None, EPOCH):
-            times_ms = usual_times(column.digits(of_times=True), self._dialect.time_zone is UTC)
+            times_ms, are_local = usual_times(column.digits(of_times=True))
+            if self._dialect.time_zone is not UTC and len(local := np.flatnonzero(are_local)):
+                times_ms[local] = self._in_zone(column.take(local), times_ms[local])
         else:
             times_ms = np.full(len(sent_ms), UNUSABLE)
         is_absent = column.cells.lengths == 0
@@ -129,6 +143,13 @@ class BulkReader:
                 times_ms = np.where(is_absent & (sent_ms < END_OF_TIME_MS), sent_ms, times_ms)
             codes[(times_ms < 0) & (codes != NOTHING)] = DOUBTFUL
         return times_ms
+
+    def _in_zone(self, column: Column, as_utc_ms: Numbers) -> Numbers:
+        """One time of each minute tells the zone's offset in it."""
+        firsts, minutes = group(as_utc_ms // 60_000)
+        exact_ms = column.take(firsts).each(self._one_time, np.int64)
+        times_ms = as_utc_ms + (exact_ms - as_utc_ms[firsts])[minutes]
+        return np.where((exact_ms[minutes] < 0) | (times_ms < 0), UNUSABLE, times_ms)
 
     def _one_time(self, field: Any) -> int:
         with suppress(ValueError):

@@ -1,22 +1,20 @@
 """Finds fields in JSON objects, and those that an object lacks in the line that it wraps."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 
-import numba
 import numpy as np
 
-from rcpd.compiling import kernel
-from rcpd_streams.input.machine_code import BACKSLASH, BYTES, NUMBERS, QUOTE, Bytes, Flags, Numbers, byte
+from rcpd_streams.input.machine_code import QUOTE, Flags
+from rcpd_streams.input.messages.bulk.cmcd import with_cmcd
 from rcpd_streams.input.messages.bulk.columns import Column, Split, Splitter, in_turn
-from rcpd_streams.input.messages.bulk.json_objects import code_unit, json_splitter
+from rcpd_streams.input.messages.bulk.json_objects import JSON, json_splitter, unescaped
 from rcpd_streams.input.messages.spans import Spans
 from rcpd_streams.input.records import CMCD, OWN_FIELDS, WRAPPED_LINES
 
 LineSplitters = Callable[[Sequence[str]], list[Splitter | None]]
 
-_N, _U = b"nu"
-_UNESCAPED = np.frombuffer(bytes.maketrans(b"bfnrt", b"\b\f\n\r\t"), np.uint8)
+_N = ord("n")
 _MOST_NAMES = 60  # one bit each
 
 
@@ -24,7 +22,9 @@ def record_splitter(names: Sequence[str], for_lines: LineSplitters) -> Splitter 
     if set(names) <= set(OWN_FIELDS):
         return json_splitter(names)
     outer_names = list(dict.fromkeys([*names, *WRAPPED_LINES]))
-    if len(outer_names) > _MOST_NAMES or not (split_outer := json_splitter(names, WRAPPED_LINES)):
+    if len(outer_names) > _MOST_NAMES or not (
+        split_outer := with_cmcd(partial(json_splitter, strings=WRAPPED_LINES), names)
+    ):
         return None
 
     @cache
@@ -32,7 +32,7 @@ def record_splitter(names: Sequence[str], for_lines: LineSplitters) -> Splitter 
         inner = [name.removeprefix(f"{wrapper}.") for name in lacking]
         distinct = list(dict.fromkeys(inner))
         fits = not any(name.partition(".")[0] == CMCD for name in inner)
-        splitters = [*for_lines(distinct), json_splitter(distinct)] if fits else []
+        splitters = [*for_lines(distinct), with_cmcd(json_splitter, distinct)] if fits else []
         return in_turn(splitters), list(map(distinct.index, inner))
 
     def split(values: Spans) -> Iterator[Split]:
@@ -44,8 +44,8 @@ def record_splitter(names: Sequence[str], for_lines: LineSplitters) -> Splitter 
                 continue
             # Rows of one shape wrap their line in the same field, and lack the same names.
             flags = [*wraps.values(), *(_is_lacking(*pair) for pair in zip(names, columns, strict=False))]
-            shapes = sum(each.astype(np.int64) << bit for bit, each in enumerate(flags))
-            for shape in np.unique(shapes).tolist():
+            shapes = np.sum([each.astype(np.int64) << bit for bit, each in enumerate(flags)], axis=0)
+            for shape in np.unique(shapes if np.ptp(shapes) else shapes[:1]).tolist():
                 own = np.flatnonzero(shapes == shape)
                 wrappers = [name for bit, name in enumerate(wraps) if shape >> bit & 1]
                 lacking = tuple(name for bit, name in enumerate(names, len(wraps)) if shape >> bit & 1)
@@ -54,7 +54,7 @@ def record_splitter(names: Sequence[str], for_lines: LineSplitters) -> Splitter 
                     yield Split(rows[own], list(outer.values()))
                 elif len(wrappers) == 1 and not _has_nulls_under(wrappers[0], lacking, outer):
                     split_inner, places = inner_splitter(wrappers[0], lacking)
-                    for found, inner in split_inner(_unescaped(lines[wrappers[0]].take(own))):
+                    for found, inner in split_inner(unescaped(lines[wrappers[0]].take(own))):
                         given = {name: inner[place] for name, place in zip(lacking, places, strict=True)}
                         yield Split(rows[own[found]], [given.get(name) or outer[name].take(found) for name in names])
 
@@ -67,36 +67,11 @@ def _starts_with(cells: Spans, first: int) -> Flags:
 
 
 def _is_lacking(name: str, column: Column) -> Flags:
-    lacks: Flags = ((column.cells.lengths == 0) | _starts_with(column.cells, _N)) & (name not in OWN_FIELDS)
+    is_null = _starts_with(column.cells, _N) & (column.spelling is JSON)
+    lacks: Flags = ((column.cells.lengths == 0) | is_null) & (name not in OWN_FIELDS)
     return lacks
 
 
 def _has_nulls_under(wrapper: str, lacking: Sequence[str], outer: dict[str, Column]) -> bool:
     """A key such as `log.url` hides the line's field, even if it is null."""
     return any(name.startswith(f"{wrapper}.") and outer[name].cells.lengths.any() for name in lacking)
-
-
-def _unescaped(strings: Spans) -> Spans:
-    """One with an escape beyond ASCII becomes empty, so that its message is read alone."""
-    starts, stops = np.empty((2, len(strings)), np.int64)
-    texts = np.empty(strings.lengths.sum(), np.uint8)
-    _unescape(strings.data, strings.starts, strings.stops, texts, starts, stops)
-    return Spans(texts, starts, stops)
-
-
-@kernel(BYTES, NUMBERS, NUMBERS, numba.uint8[::1], NUMBERS, NUMBERS)
-def _unescape(data: Bytes, starts: Numbers, stops: Numbers, texts: Bytes, firsts: Numbers, ends: Numbers) -> None:
-    end = 0
-    for row in range(len(starts)):
-        at, stop, firsts[row] = starts[row] + 1, stops[row] - 1, end
-        while at < stop:
-            each, at = byte(data, at), at + 1
-            if each == BACKSLASH and byte(data, at) == _U:
-                each, at = code_unit(data, at - 1, stop), at + 5
-                if each >= 0x80:
-                    end = firsts[row]
-                    break
-            elif each == BACKSLASH:
-                each, at = _UNESCAPED[byte(data, at)], at + 1
-            texts[np.uint64(end)], end = each, end + 1
-        ends[row] = end
