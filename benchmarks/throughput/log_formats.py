@@ -20,7 +20,6 @@ _SCHEMA, _SITE_SCHEMA = (fastavro.parse_schema(json.loads(text)) for text in (SC
 SITES = [f"pop-{number}" for number in range(30)]
 LINE_FORMAT = (
     '$remote_addr - $remote_user [$time_local] "$request" $status $body_bytes_sent "$http_referer" "$http_user_agent"'
-    " $site"
 )
 
 
@@ -38,11 +37,14 @@ def as_json(time_ms, iso, url, status, more):
     return line + (',"site":"{site}","bytes":{bytes}}}'.format_map(more) if more else "}")
 
 
-def as_combined(time_ms, iso, url, status, more):
+def _logged(iso):
     month = "JanFebMarAprMayJunJulAugSepOctNovDec"[3 * int(iso[5:7]) - 3 :][:3]
-    time = f"{iso[8:10]}/{month}/{iso[:4]}:{iso[11:19]} +0000"
+    return f"{iso[8:10]}/{month}/{iso[:4]}:{iso[11:19]}"
+
+
+def as_combined(time_ms, iso, url, status, more):
     answer, site = f"{status} {more.get('bytes', 51200)}", f" {more['site']}" if more else ""
-    return f'{CLIENT} - - [{time}] "GET {url} HTTP/2.0" {answer} "{REFERER[:25]}" "{AGENT}"{site}'
+    return f'{CLIENT} - - [{_logged(iso)} +0000] "GET {url} HTTP/2.0" {answer} "{REFERER[:25]}" "{AGENT}"{site}'
 
 
 def as_wrapped(time_ms, iso, *rest):
@@ -64,16 +66,51 @@ def as_avro(time_ms, iso, url, status, more):
     return value.getvalue()
 
 
+def as_cmcd(time_ms, iso, url, status, more):
+    """Only the query string names the video."""
+    _, _, video, file = url.split("/")
+    keys = f"br%3D3200%2Ccid%3D%22{video}%22%2Cot%3D{'m' if 'm3u8' in file else 'v'}%2Csid%3D%22{url[-16:]}%22"
+    return as_json(time_ms, iso, f"/{file.partition('?')[0]}?CMCD={keys}", status, more)
+
+
+def as_haproxy(time_ms, iso, url, status, more):
+    start = f"lb haproxy[14]: {CLIENT}:51234 [{_logged(iso)}{iso[19:]}] https~ caches/a 0/0/1/2/3 {status} 51200"
+    return f'{start} - - ---- 31/31/4/1/0 0/0 "GET {url} HTTP/2.0"'
+
+
+def as_envoy(time_ms, iso, url, status, more):
+    """A format that rcpd does not know by name."""
+    return f'[{iso}Z] "GET {url} HTTP/2" {status} - 0 51200 12 11 "{CLIENT}" "{AGENT}"'
+
+
 FORMATS = {"JSON": as_json, "combined": as_combined, "wrapped": as_wrapped, "delimited": as_delimited, "Avro": as_avro}
+WITH_SITES = list(FORMATS)
+FORMATS |= {"CMCD": as_cmcd, "HAProxy": as_haproxy, "unknown": as_envoy, "line-format": as_combined}
+BATCHES = {"JSON-lines": "{}\n", "JSON-array": "[{}]", "JSON-records": '{{"sender":"edge-1","records":[{}]}}'}
+FORMATS |= dict.fromkeys(BATCHES, as_json)
+
+
+def lines_a_message(name):
+    return 100 if name in BATCHES else 1
+
+
+def messages(name, lines):
+    if name not in BATCHES:
+        return lines
+    lines, size, between = list(lines), lines_a_message(name), "\n" if name == "JSON-lines" else ","
+    return (BATCHES[name].format(between.join(lines[at : at + size])) for at in range(0, len(lines), size))
 
 
 @contextmanager
 def options_for(name, with_sites):
     options = ["--where=status=200", f"--id-pattern={ANY_FILE if with_sites else PATTERN}"]
+    if name == "CMCD":
+        options[1] = "--where=request.url.cmcd.ot=m"
     if with_sites:
         url = "request.url" if name in ("JSON", "Avro") else "url"
         options += [f"--view-where={url}~{MANIFEST}", "--site-field=site", "--bytes-field=bytes"]
-        options += [f"--line-format={LINE_FORMAT}"] * (name in ("combined", "wrapped"))
+        options += [f"--line-format={LINE_FORMAT} $site"] * (name in ("combined", "wrapped"))
+    options += [f"--line-format={LINE_FORMAT}"] * (name == "line-format")
     if name != "Avro":
         columns = "--columns=time,client,url,status,referer,agent" + ",site,bytes" * with_sites
         yield options + [columns] * (name == "delimited")

@@ -15,9 +15,9 @@ ROUNDS = 3
 LONGEST_SECONDS, LONGEST_JAVA_SECONDS = 15, 40  # a JVM takes that long to warm up
 
 
-def in_turns(contenders):
+def in_turns(contenders, scale=1):
     """For each, its median rate, and the median, least and most of the first one's rate over its own in a round."""
-    rates = np.array([[run() for run in contenders.values()] for _ in range(ROUNDS)])
+    rates = scale * np.array([[run() for run in contenders.values()] for _ in range(ROUNDS)])
     ratios = np.percentile(rates[:, :1] / rates, [50, 0, 100], axis=0)
     return dict(zip(contenders, np.column_stack([np.median(rates, axis=0), *ratios]).tolist(), strict=True))
 
