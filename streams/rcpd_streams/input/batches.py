@@ -73,10 +73,14 @@ def _table_path(document: Fields) -> _Path | None:
         paths = paths if len(paths) == 1 else [path for path in paths if _has_time(_at(document, path)[0])]
     if len(paths) != 1:
         return None
-    # An event that names its video may well list other things, such as its subtitles.
-    is_event = best_named(_names(document), (*SURE_IDS, *USUAL_URLS))
-    has_counts = best_named(list(islice(_at(document, paths[0])[0], MOST_NAMES)), USUAL_COUNTS)
-    return None if is_event and not has_counts else paths[0]
+    return paths[0] if lists_records(document, _at(document, paths[0])[0]) else None
+
+
+def lists_records(document: Fields, first_row: Fields) -> bool:
+    """An event that names its video may well list other things, such as its subtitles."""
+    if not best_named(_names(document), (*SURE_IDS, *USUAL_URLS)):
+        return True
+    return bool(best_named(list(islice(first_row, MOST_NAMES)), USUAL_COUNTS))
 
 
 def _names(record: Fields) -> list[str]:

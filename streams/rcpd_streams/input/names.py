@@ -58,8 +58,7 @@ def best_named(
     names: Sequence[str], usual: Usual, beside: str | None = None, fits: Callable[[int], bool] = lambda _: True
 ) -> list[int]:
     """The places that share the first rank: those next to the field `beside`, then by group, then the least nested."""
-    groups = {_plain(name): number for number, group in enumerate(usual) for name in group}
-    ranks = {}
+    groups, ranks = _group_numbers(tuple(map(tuple, usual))), {}
     for place, name in enumerate(names):
         parts = name.split(".")
         endings = [_plain(name), _plain("".join(parts[-2:])), *{_plain(parts[-1])} - _TOP_ONLY]
@@ -68,6 +67,11 @@ def best_named(
             ranks[place] = (beside is not None and parent_of(name) != parent_of(beside), min(found), len(parts))
     best = min(ranks.values(), default=None)
     return [place for place, rank in ranks.items() if rank == best]
+
+
+@lru_cache(32)
+def _group_numbers(usual: tuple[tuple[str, ...], ...]) -> dict[str, int]:
+    return {_plain(name): number for number, group in enumerate(usual) for name in group}
 
 
 def best_count(names: Sequence[str], beside: str) -> list[int]:

@@ -32,7 +32,7 @@ _MOST_CONTAINERS = 500_000
 
 def names_columns(value: bytes) -> bool:
     """Whether it changes how the later messages are read."""
-    return _W3C_FIELDS in value and bool(_W3C_FIELDS_LINE.search(value))
+    return b"#" in value and _W3C_FIELDS in value and bool(_W3C_FIELDS_LINE.search(value))
 
 
 class LoneReader:

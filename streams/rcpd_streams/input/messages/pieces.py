@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import msgspec
 
-from rcpd_streams.input.batches import ROWS_LOOKED_AT, records_in
+from rcpd_streams.input.batches import ROWS_LOOKED_AT, lists_records
 from rcpd_streams.input.messages.formats import JSON_ERRORS, RejectedError
 from rcpd_streams.input.patterns import TooCostlyError
 from rcpd_streams.input.records import Fields
@@ -63,7 +63,12 @@ def under_a_key(value: bytes, room: Room) -> list[bytes] | None:
         start = msgspec.json.encode(around)[:-1] + b","
     except JSON_ERRORS:
         return None
-    if not rows or name == "resourceLogs" or around.keys() & first.keys() or not records_in(around | {name: [first]}):
+    if (
+        not rows
+        or name == "resourceLogs"
+        or around.keys() & first.keys()
+        or not lists_records(around | {name: []}, first)
+    ):
         return None
     if not around:
         return room.checked(rows)
