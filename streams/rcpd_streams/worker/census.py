@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 
 _PATIENCE_SECONDS = 20.0  # for a partition that says nothing, which is longer than a takeover
 _REST_SECONDS = 0.5
+_LINGER_MS = 50  # in a backlog, a request for each report would burden the broker
 _MOST_AHEAD = 10_000  # reports that are read before they are needed
 
 
@@ -62,7 +63,7 @@ class CensusTopic:
         self._input_at = time.monotonic()
         self._told: tuple[int, int] | None = None
         self._rest: tuple[int, float] | None = None  # the input offset, and when to say so
-        self._producer = Producer(cluster.config(linger_ms=0, enable_idempotence=True, reconnect_backoff_max_ms=1000))
+        self._producer = Producer(cluster.config(linger_ms=_LINGER_MS, enable_idempotence=True, reconnect_backoff_max_ms=1000))
         reading = {"enable_auto_commit": False, "auto_offset_reset": "earliest", "reconnect_backoff_max_ms": 1000}
         self._consumer = Consumer(cluster.config(group_id=topics.config.app_id, **reading))
         self._consumer.assign([TopicPartition(self._topic, 0, self._next_offset or OFFSET_BEGINNING)])
@@ -86,6 +87,7 @@ class CensusTopic:
     def ask(self, interval: int) -> list[Censuses]:
         asked_at = time.monotonic()
         heard_at = dict.fromkeys(self._heard, asked_at)
+        self._producer.flush(_LINGER_MS / 1000)  # the others may be waiting too
         while waiting := [source for source in self._heard if self._is_awaited(source, interval, asked_at)]:
             if not self._carry_on():
                 raise ReassignedError("it was reassigned while it waited for the other partitions")

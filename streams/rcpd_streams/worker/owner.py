@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.1
 _GATHER_SECONDS = 0.02  # once caught up, fewer and larger fetches cost far less
-_RECORDS_AT_ONCE = 30_000
+_RECORDS_AT_ONCE = 60_000
 _PARCELS_AT_ONCE = 64
 _CHECKPOINT_SECONDS = 1.0
 _WORK_PER_CHECKPOINT = 5  # in a backlog, work at least this many times as long as a checkpoint takes

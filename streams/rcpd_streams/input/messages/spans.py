@@ -42,6 +42,10 @@ class Spans:
     def take(self, rows: Numbers | Flags) -> "Spans":
         return Spans(self.data, self.starts[rows], self.stops[rows])
 
+    def subset(self, rows: Numbers) -> "Spans":
+        """As `take`, for rows that rise. Often they are all."""
+        return self if len(rows) == len(self) else self.take(rows)
+
     def only(self, kept: Flags) -> "Spans":
         """The others become empty."""
         return Spans(self.data, self.starts, np.where(kept, self.stops, self.starts))

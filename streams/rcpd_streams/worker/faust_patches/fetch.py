@@ -13,7 +13,7 @@ from rcpd_streams.input.messages.record import MAX_BATCH_BYTES, Records
 from rcpd_streams.worker.faust_patches.batches import Batch, Flawed, Part, batches_in, parts_of, records_in, unreadable
 from rcpd_streams.worker.faust_patches.compression import UnreadableError
 
-_SLICE_BYTES = 2**21  # a slice is gone through several times, so it should stay in the processor's cache
+_SLICE_BYTES = 2**22  # a whole fetch, since each step on a slice hands the interpreter to another thread
 _LONGEST_RECORD = 2 * MAX_BATCH_BYTES
 
 

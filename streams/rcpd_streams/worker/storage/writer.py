@@ -32,7 +32,7 @@ class CheckpointWriter(Transactions):
             partitioner="murmur2_random",
             batch_size=min(BATCH_BYTES, topics.output_max_bytes // 2, topics.dead_letter_max_bytes // 2),
             message_max_bytes=largest,
-            linger_ms=0,
+            linger_ms=20,  # or each few results would be a request; a commit does not wait for it
             queue_buffering_max_kbytes=_QUEUE_KILOBYTES,
         )
 

@@ -93,7 +93,7 @@ def test_a_batch_is_unpacked_in_pieces_and_can_be_resumed_within(codec):
     slices = [(each.records.offsets.tolist(), each.next_offset) for each in forgiving(data)]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 25_000_000
+    assert peak < 30_000_000  # of 54 MB
     assert [offset for offsets, _ in slices for offset in offsets] == list(range(60))
     assert all(offsets[-1] + 1 == next_offset for offsets, next_offset in slices)
     assert [offset for each in forgiving(data, 31) for offset in each.records.offsets] == list(range(31, 60))

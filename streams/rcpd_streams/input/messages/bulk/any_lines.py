@@ -35,7 +35,7 @@ def any_line_splitter(names: Sequence[str], line_format: str | None) -> Splitter
 
     def split(values: Spans) -> Iterator[Split]:
         _mark_lines(values.data, values.starts, values.stops, are_lines := np.empty(len(values), np.bool_))
-        lines = values.take(own := np.flatnonzero(are_lines))
+        lines = values.subset(own := np.flatnonzero(are_lines))
         # The first search compiles its loop, which a stray message should not set off.
         if len(own) and (line_format or has_method(values.take(own[:_LINES_LOOKED_AT]).joined().decode())):
             yield from (Split(own[rows], columns) for rows, columns in split_by(find, lines, spellings))

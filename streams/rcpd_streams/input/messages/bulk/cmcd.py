@@ -48,7 +48,7 @@ def with_cmcd(
 
     def split(values: Spans) -> Iterator[Split]:
         _mark_unflattened(values.data, values.starts, values.stops, fits := np.empty(len(values), np.bool_))
-        for rows, columns in split_urls(values.take(own := np.flatnonzero(fits))):
+        for rows, columns in split_urls(values.subset(own := np.flatnonzero(fits))):
             found, sure = dict(zip(asked, columns, strict=False)), np.ones(len(rows), np.bool_)
             for url in dict.fromkeys(url for url, _ in wanted.values()):
                 keys = {name: key for name, (other, key) in wanted.items() if other == url}

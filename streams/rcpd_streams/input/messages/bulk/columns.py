@@ -28,6 +28,9 @@ class Column(NamedTuple):
     def take(self, rows: Numbers | Flags) -> "Column":
         return Column(self.cells.take(rows), self.spelling)
 
+    def subset(self, rows: Numbers) -> "Column":
+        return Column(self.cells.subset(rows), self.spelling)
+
     def distinct(self) -> tuple[list[Any], Numbers]:
         """The values of the different cells, and each cell's place among them."""
         cells, codes = self.cells.distinct()
@@ -97,7 +100,10 @@ def in_turn(splitters: Sequence[Splitter | None]) -> Splitter:
         unread = np.arange(len(values))
         for each in filter(None, splitters):
             is_read = np.zeros(len(unread), np.bool_)
-            for rows, columns in each(values.take(unread)) if len(unread) else ():
+            for rows, columns in each(values.subset(unread)) if len(unread) else ():
+                if len(rows) == len(unread):
+                    yield Split(unread, columns)
+                    return
                 is_read[rows] = True
                 yield Split(unread[rows], columns)
             unread = unread[~is_read]

@@ -54,23 +54,23 @@ class _Json:
         return values
 
     def digits(self, cells: Spans, of_times: bool = False) -> Spans:
-        quoted = self._are_quoted(cells)
-        return Spans(cells.data, cells.starts + quoted, cells.stops - quoted)
+        return self._within_quotes(cells, only_texts=False)[0]
 
     def texts(self, cells: Spans) -> Spans:
-        strings = cells.only(self._are_quoted(cells))
-        return unescaped(strings) if _have_escapes(cells.data, strings.starts, strings.stops) else self.digits(strings)
+        texts, are_plain = self._within_quotes(cells, only_texts=True)
+        return texts if are_plain else _unescaped(texts)
 
-    def _are_quoted(self, cells: Spans) -> Flags:
-        quoted: Flags = (cells.lengths > 0) & (cells.data[cells.starts] == QUOTE)
-        return quoted
+    def _within_quotes(self, cells: Spans, only_texts: bool) -> tuple[Spans, bool]:
+        starts, stops = np.empty((2, len(cells)), np.int64)
+        are_plain = _strip_quotes(cells.data, cells.starts, cells.stops, only_texts, starts, stops)
+        return Spans(cells.data, starts, stops), are_plain
 
 
 JSON = _Json()
 
 
-def unescaped(strings: Spans) -> Spans:
-    """One with an escape beyond ASCII becomes empty."""
+def _unescaped(strings: Spans) -> Spans:
+    """Of strings without their quotes. One with an escape beyond ASCII becomes empty."""
     starts, stops = np.empty((2, len(strings)), np.int64)
     texts = np.empty(strings.lengths.sum(), np.uint8)
     _unescape(strings.data, strings.starts, strings.stops, texts, starts, stops)
@@ -266,20 +266,26 @@ def _find(
         sure[row] = _walk(data, starts[row], stops[row], keys, names, places, cells, row)
 
 
-@kernel(BYTES, NUMBERS, NUMBERS)
-def _have_escapes(data: Bytes, starts: Numbers, stops: Numbers) -> bool:
-    """Or bytes beyond ASCII, which are as quick to test for."""
-    found = False
+@kernel(BYTES, NUMBERS, NUMBERS, numba.boolean, NUMBERS, NUMBERS)
+def _strip_quotes(
+    data: Bytes, starts: Numbers, stops: Numbers, only_texts: bool, firsts: Numbers, ends: Numbers
+) -> bool:
+    """With `only_texts`, other values become empty, and it returns whether all are ASCII with no escapes."""
+    are_plain = True
     for row in range(len(starts)):
-        found |= plain_end(data, starts[row] + 1, stops[row], SPACE) < stops[row] - 1
-    return found
+        is_quoted = peek(data, starts[row], stops[row]) == QUOTE
+        first, end = starts[row] + is_quoted, stops[row] - is_quoted if is_quoted or not only_texts else starts[row]
+        if only_texts and are_plain:
+            are_plain = plain_end(data, first, end, SPACE) == end
+        firsts[row], ends[row] = first, end
+    return are_plain
 
 
 @kernel(BYTES, NUMBERS, NUMBERS, numba.uint8[::1], NUMBERS, NUMBERS)
 def _unescape(data: Bytes, starts: Numbers, stops: Numbers, texts: Bytes, firsts: Numbers, ends: Numbers) -> None:
     end = 0
     for row in range(len(starts)):
-        at, stop, firsts[row] = starts[row] + 1, stops[row] - 1, end
+        at, stop, firsts[row] = starts[row], stops[row], end
         while at < stop:
             plain = plain_end(data, at, stop, SPACE) - at
             for place in range(plain):

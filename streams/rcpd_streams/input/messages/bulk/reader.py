@@ -55,7 +55,7 @@ class BulkReader:
     def read(self, records: Records, rows: Numbers, draft: Draft) -> None:
         values = records.framed() if self._is_framed else records.values
         unread = rows[values.lengths[rows] <= MAX_MESSAGE_BYTES]
-        for found, columns in self._split(values.take(unread)):
+        for found, columns in self._split(values.subset(unread)):
             named = dict(zip(self._names, columns, strict=True))
             self._unseen -= {name for name in self._unseen if named[name].has_values()}
             self._fill(draft, records, unread[found], named)
@@ -89,7 +89,7 @@ class BulkReader:
                 codes[rows[~named & (columns[VIDEO_ID].cells.lengths[rows] > 0)]] = DOUBTFUL
             rows = rows[named]
 
-        for column, own in self._id_columns(columns[self._id].take(rows), rows, records.keys, places):
+        for column, own in self._id_columns(columns[self._id].subset(rows), rows, records.keys, places):
             if len(own):
                 names, found = video_ids(column, dialect, self._choice)
                 codes[own] = np.where(found < 0, found, found + len(draft.names))
@@ -105,12 +105,13 @@ class BulkReader:
                 codes[np.array([site == DOUBTFUL for site in sites])[found]] = DOUBTFUL
         if draft.sizes is not None:
             rows = rows[codes[rows] >= 0]
-            draft.sizes[places[rows]] = sizes = _amounts(columns[dialect.bytes_field or ""].take(rows), read_size, 0, 0)
-            draft.counts[places[rows]] = 0
+            sizes = _amounts(columns[dialect.bytes_field or ""].subset(rows), read_size, 0, 0)
+            draft.sizes[places[rows]], draft.counts[places[rows]] = sizes, 0
             codes[rows[sizes < 0]] = DOUBTFUL
         viewed = viewed[codes[viewed] >= 0]
         for dimension, name in enumerate((self._views, *dialect.metrics)):
-            draft.counts[places[viewed], dimension] = counts = self._counts(columns[name].take(viewed), bool(dimension))
+            counts = self._counts(columns[name].subset(viewed), bool(dimension))
+            draft.counts[places[viewed], dimension] = counts
             codes[viewed[counts < 0]] = DOUBTFUL
         draft.codes[places] = codes
 
@@ -130,12 +131,12 @@ class BulkReader:
         if self._time_format in (None, EPOCH):
             times_ms, are_local = usual_times(column.digits(of_times=True))
             if self._dialect.time_zone is not UTC and len(local := np.flatnonzero(are_local)):
-                times_ms[local] = self._in_zone(column.take(local), times_ms[local])
+                times_ms[local] = self._in_zone(column.subset(local), times_ms[local])
         else:
             times_ms = np.full(len(sent_ms), UNUSABLE)
         is_absent = column.cells.lengths == 0
         if len(others := np.flatnonzero((times_ms == UNUSABLE) & ~is_absent)):
-            times_ms[others] = column.take(others).each(self._one_time, np.int64)
+            times_ms[others] = column.subset(others).each(self._one_time, np.int64)
         if (lacking := times_ms < 0).any():
             if self._dialect.time_field or self._choice.time_field:
                 codes[lacking & (codes == LEFT_OUT)] = NOTHING
@@ -167,7 +168,7 @@ class BulkReader:
 def _passing(conditions: tuple[Condition, ...], columns: dict[str, Column], rows: Numbers, codes: Numbers) -> Numbers:
     """It marks the rows that are too costly to test as doubtful."""
     for condition in conditions:
-        holds = _holds(condition, columns[condition.field].take(rows))
+        holds = _holds(condition, columns[condition.field].subset(rows))
         codes[rows[holds == DOUBTFUL]] = DOUBTFUL
         rows = rows[holds > 0]
     return rows
@@ -203,7 +204,7 @@ def _amounts(column: Column, read: Callable[[Any, str], float], absent: float, n
 
     amounts = np.full(len(column.cells), float(absent))
     if len(present := np.flatnonzero(column.cells.lengths)):
-        amounts[present] = usual_counts(column.take(present).digits())
+        amounts[present] = usual_counts(column.subset(present).digits())
         if len(others := present[amounts[present] == UNUSABLE]):
-            amounts[others] = column.take(others).each(amount, np.float64)
+            amounts[others] = column.subset(others).each(amount, np.float64)
     return amounts

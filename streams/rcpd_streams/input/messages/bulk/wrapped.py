@@ -8,7 +8,7 @@ import numpy as np
 from rcpd_streams.input.machine_code import QUOTE, Flags
 from rcpd_streams.input.messages.bulk.cmcd import with_cmcd
 from rcpd_streams.input.messages.bulk.columns import Column, Split, Splitter, in_turn
-from rcpd_streams.input.messages.bulk.json_objects import JSON, json_splitter, unescaped
+from rcpd_streams.input.messages.bulk.json_objects import JSON, json_splitter
 from rcpd_streams.input.messages.spans import Spans
 from rcpd_streams.input.records import CMCD, OWN_FIELDS, WRAPPED_LINES
 
@@ -49,14 +49,14 @@ def record_splitter(names: Sequence[str], for_lines: LineSplitters) -> Splitter 
                 own = np.flatnonzero(shapes == shape)
                 wrappers = [name for bit, name in enumerate(wraps) if shape >> bit & 1]
                 lacking = tuple(name for bit, name in enumerate(names, len(wraps)) if shape >> bit & 1)
-                outer = {name: column.take(own) for name, column in zip(names, columns, strict=False)}
+                outer = {name: column.subset(own) for name, column in zip(names, columns, strict=False)}
                 if not (wrappers and lacking):
                     yield Split(rows[own], list(outer.values()))
                 elif len(wrappers) == 1 and not _has_nulls_under(wrappers[0], lacking, outer):
                     split_inner, places = inner_splitter(wrappers[0], lacking)
-                    for found, inner in split_inner(unescaped(lines[wrappers[0]].take(own))):
+                    for found, inner in split_inner(JSON.texts(lines[wrappers[0]].subset(own))):
                         given = {name: inner[place] for name, place in zip(lacking, places, strict=True)}
-                        yield Split(rows[own[found]], [given.get(name) or outer[name].take(found) for name in names])
+                        yield Split(rows[own[found]], [given.get(name) or outer[name].subset(found) for name in names])
 
     return split
 
