@@ -11,6 +11,9 @@ from rcpd.adaptive.rules import rules_for
 from rcpd.adaptive.state import SETTLING_LENGTH, TRAINING_LENGTH, row_type
 from rcpd.engine import ALARM, NEW, Alarms, Engine, Rows
 
+# Two short loops over rows that stay in the processor's cache overlap their waits better than one long loop.
+_BLOCK = 64
+
 
 class AdaptiveEngine(Engine):
     def __init__(self, preset: Adaptive, interval_seconds: float) -> None:
@@ -23,7 +26,7 @@ class AdaptiveEngine(Engine):
 
         alarms = np.empty(len(rows), ALARM)
         now = phases(interval, self._interval_seconds)
-        fired = advance(rows["tracks"], rows["cycles"], counts, active, now, self._rules, alarms)
+        fired = advance(rows["tracks"], rows["cycles"], counts, active, now, self._rules, alarms, np.empty(_BLOCK))
         return alarms[:fired].copy()
 
     def mark_new(self, rows: Rows, slots: NDArray[np.int64]) -> None:
@@ -41,7 +44,9 @@ class AdaptiveEngine(Engine):
     def factors(self, rows: Rows, slots: NDArray[np.int64], intervals: Sequence[int]) -> NDArray[np.float64]:
         from rcpd.adaptive.kernels.advance import foresee
 
-        return foresee(rows["cycles"], slots, moments(intervals, self._interval_seconds))
+        factors = np.ones((len(slots), len(intervals)))
+        foresee(rows["cycles"], slots, moments(intervals, self._interval_seconds), factors)
+        return factors
 
     def describe(self, row: np.void) -> tuple[str, float | None]:
         views = row["tracks"][0]

@@ -103,7 +103,7 @@ def _is_wrong(row: Record, plan: float, factor: float, step: int) -> bool:
     numba.from_dtype(ROW)[::1],
     *(numba.int64[:], numba.float64[:], numba.float64[:, :]),
     *(numba.float64, numba.int64, numba.int64, numba.boolean),
-    allocates=True,
+    numba.int64[::1],
 )
 def advance(
     rows: NDArray[np.void],
@@ -114,12 +114,13 @@ def advance(
     interval: int,
     step_length: int,
     lacking: bool,
-) -> NDArray[np.int64]:
-    """Returns the slots whose `sent` is new, but for its powers.
+    renewed: NDArray[np.int64],
+) -> int:
+    """Starts `renewed` with the slots whose `sent` is new, but for its powers, and returns their number.
 
     The columns of `factors` are the cycles' at this interval, the next, and the first and last of the next one's step.
     """
-    renewed, found = np.empty(len(slots), np.int64), 0
+    found = 0
     for place, slot in enumerate(slots):
         row, count = rows[slot], clamp(views[place], 0.0, MOST_COUNT)
         if lacking and count <= row.level * factors[place, 0]:
@@ -134,4 +135,4 @@ def advance(
             row.sent.drift = row.sent.error * (share + (1 - share) / _AVERAGE_MEMORY)
             renewed[found] = slot
             found += 1
-    return renewed[:found].copy()
+    return found

@@ -106,7 +106,8 @@ class Forecasts:
         length, engine = self.step_length, self._settings.engine
         step = (interval + 1) // length * length
         factors = engine.factors(detectors, slots, [interval, interval + 1, step, step + length - 1])
-        renewed: Slots = advance(rows, slots, counts, factors, floor, interval, length, only_rises)
+        renewed = np.empty(len(slots), np.int64)
+        renewed = renewed[: advance(rows, slots, counts, factors, floor, interval, length, only_rises, renewed)].copy()
         for start in range(0, len(renewed), _SLOTS_AT_ONCE):
             some = renewed[start : start + _SLOTS_AT_ONCE]
             ends = [step + number * length + end for number in range(STEPS) for end in (0, length - 1)]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from datetime import datetime
-from functools import lru_cache
 from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
@@ -17,7 +16,6 @@ SCHEMA = 1
 VIDEOS, SITES, TOTALS = "videos", "sites", "totals"  # the kinds of demand, each with a topic of its own
 _Time = Annotated[datetime, msgspec.Meta(tz=True)]
 _Views = Annotated[float, msgspec.Meta(ge=0)]
-_spell = lru_cache(maxsize=1024)(format_time)
 
 
 def demand_topic_for(change_topic: str) -> str:
@@ -76,17 +74,17 @@ def to_message(demand: Demand, partition: int = 0) -> dict[str, Any]:
     return {
         "schema": SCHEMA,
         **_subject(demand, partition),
-        "at": _spell(demand.at_ms),
+        "at": format_time(demand.at_ms),
         "interval_seconds": interval_ms / 1000 if interval_ms % 1000 else interval_ms // 1000,
         "views": demand.views,
         "plan": first[1],
         **({} if demand.bytes is None else {"bytes": demand.bytes, **in_bytes[0]}),
         **({"error": demand.error, "drift": demand.drift} if demand.error else {}),
         "ahead": [
-            {"from": _spell(start * interval_ms), "plan": plan, **more}
+            {"from": format_time(start * interval_ms), "plan": plan, **more}
             for (start, plan), more in zip(later, in_bytes[1:], strict=True)
         ],
-        "until": _spell(demand.until * interval_ms),
+        "until": format_time(demand.until * interval_ms),
     }
 
 
@@ -106,7 +104,7 @@ def to_record(demand: Demand, partition: int = 0) -> tuple[bytes, bytes | None, 
     if demand.plans:
         return key, msgspec.json.encode(to_message(demand, partition)), []
     scope = [] if is_plain else [(_SCOPE, kind_of(demand).encode())]
-    return key, None, [("at", _spell(demand.at_ms).encode()), *scope]
+    return key, None, [("at", format_time(demand.at_ms).encode()), *scope]
 
 
 class _Subject(msgspec.Struct):

@@ -63,7 +63,9 @@ class CensusTopic:
         self._input_at = time.monotonic()
         self._told: tuple[int, int] | None = None
         self._rest: tuple[int, float] | None = None  # the input offset, and when to say so
-        self._producer = Producer(cluster.config(linger_ms=_LINGER_MS, enable_idempotence=True, reconnect_backoff_max_ms=1000))
+        self._producer = Producer(
+            cluster.config(linger_ms=_LINGER_MS, enable_idempotence=True, reconnect_backoff_max_ms=1000)
+        )
         reading = {"enable_auto_commit": False, "auto_offset_reset": "earliest", "reconnect_backoff_max_ms": 1000}
         self._consumer = Consumer(cluster.config(group_id=topics.config.app_id, **reading))
         self._consumer.assign([TopicPartition(self._topic, 0, self._next_offset or OFFSET_BEGINNING)])

@@ -14,9 +14,6 @@ from rcpd.compiling import kernel
 from rcpd.compiling.arithmetic import clamp
 from rcpd.engine import ALARM, Alarms
 
-# Two short loops over rows that stay in the processor's cache overlap their waits better than one long loop.
-_BLOCK = 64
-
 
 @kernel(
     numba.from_dtype(TRACK)[:, :],
@@ -24,7 +21,7 @@ _BLOCK = 64
     numba.types.Array(numba.float64, 2, "A", readonly=True),
     numba.types.Array(numba.boolean, 1, "A", readonly=True),
     *(numba.from_dtype(each)[::1] for each in (PHASE, RULES, ALARM)),
-    allocates=True,
+    numba.float64[::1],
 )
 def advance(
     tracks: NDArray[np.void],
@@ -34,12 +31,15 @@ def advance(
     phases: NDArray[np.void],
     rules: NDArray[np.void],
     alarms: Alarms,
+    usual: NDArray[np.float64],
 ) -> int:
-    """Fill the start of `alarms`, which has room for every series, and return how many fired."""
+    """Fill the start of `alarms`, which has room for every series, and return how many fired.
+
+    `usual` is room for one block of series.
+    """
     fired = 0
-    usual = np.empty(_BLOCK)
-    for start in range(0, len(tracks), _BLOCK):
-        block = range(start, min(start + _BLOCK, len(tracks)))
+    for start in range(0, len(tracks), len(usual)):
+        block = range(start, min(start + len(usual), len(tracks)))
         for series in block:
             if active[series]:
                 views = clamp(counts[series, 0], 0.0, MOST_COUNT)
@@ -62,12 +62,12 @@ def advance(
     return fired
 
 
-@kernel(numba.from_dtype(CYCLES)[:], numba.int64[:], numba.from_dtype(MOMENT)[::1], allocates=True)
-def foresee(all_cycles: NDArray[np.void], slots: NDArray[np.int64], moments: NDArray[np.void]) -> NDArray[np.float64]:
-    """A slot beyond the rows is a series that has not begun."""
-    factors = np.ones((len(slots), len(moments)))
+@kernel(numba.from_dtype(CYCLES)[:], numba.int64[:], numba.from_dtype(MOMENT)[::1], numba.float64[:, ::1])
+def foresee(
+    all_cycles: NDArray[np.void], slots: NDArray[np.int64], moments: NDArray[np.void], factors: NDArray[np.float64]
+) -> None:
+    """A slot beyond the rows is a series that has not begun, and its factors stay as they are."""
     for place, slot in enumerate(slots):
         if slot < len(all_cycles):
             for at in range(len(moments)):
                 factors[place, at] = usual_factor(all_cycles[slot], moments[at])
-    return factors

@@ -31,6 +31,7 @@ class Clock:
         self._state: Any = self._array[0]
         self._voters = np.zeros(VOTERS, VOTER)
         self._voter_ids = [""] * VOTERS
+        self._ballots = np.empty((3, VOTERS), np.int64)  # room for counting the votes
         self._doubts: list[Doubt] = []
         self._batches = BatchWait()
         self._tick_ms = NEVER  # the time of the last message, if that had no views and no bytes
@@ -69,9 +70,8 @@ class Clock:
         stamps = np.zeros(size, np.int64) if views.sent_ms is None else views.sent_ms
         doubts = _room_for_doubts(size)
         self._voters["place"] = -1
-        first_open, reached_ms = follow(
-            self._array, self._voters, self._spans, keys, views.times_ms, stamps, now_ms, latest_ms, in_touch, doubts
-        )
+        state, after = (self._array, self._voters, self._spans), np.empty((2, size), np.int64)
+        follow(*state, keys, views.times_ms, stamps, now_ms, latest_ms, in_touch, doubts, self._ballots, after)
         for seat, place in enumerate(self._voters["place"].tolist()):
             if place >= 0:
                 self._voter_ids[seat] = views.video_ids[place]
@@ -81,7 +81,7 @@ class Clock:
         self._tick_ms, self._viewed_ms = min(int(views.times_ms[-1]), now_ms) if is_tick else NEVER, now_ms
         if self._state["leap_to"] == NEVER:
             self._leap_since_ms = NEVER
-        return first_open, reached_ms
+        return after[0], after[1]
 
     def idle(self, confirmed_ms: int, past_views: bool) -> None:
         """Take word that all that had been sent by this wall-clock time has been read.
@@ -101,7 +101,7 @@ class Clock:
             self._run_on(confirmed_ms, confirmed_ms if past_views else self._newest_ms())
         if self._tick_ms != NEVER:
             self._honour_tick()
-        rest(self._array, self._voters, self._spans, leaps, doubts := _room_for_doubts(1))
+        rest(self._array, self._voters, self._spans, leaps, doubts := _room_for_doubts(1), self._ballots)
         self._keep(doubts)
 
     def close_before(self, interval: int) -> None:

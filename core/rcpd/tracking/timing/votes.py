@@ -207,7 +207,7 @@ _STATE = [numba.from_dtype(each)[::1] for each in (CLOCK, VOTER, SPANS)]
 _COLUMN, _TABLE = numba.types.Array(numba.int64, 1, "A", readonly=True), numba.int64[:, ::1]
 
 
-@kernel(*_STATE, _COLUMN, _COLUMN, _COLUMN, numba.int64, numba.int64, numba.boolean, _TABLE, allocates=True)
+@kernel(*_STATE, _COLUMN, _COLUMN, _COLUMN, numba.int64, numba.int64, numba.boolean, *[_TABLE] * 3)
 def follow(
     state: NDArray[np.void],
     voters: Voters,
@@ -219,10 +219,11 @@ def follow(
     latest: int,
     in_touch: bool,
     doubts: Table,
-) -> Table:
-    """Returns two rows: the first open interval and the time after each view. Those after `latest` are passed over."""
+    ballots: Table,
+    after: Table,
+) -> None:
+    """`after` gets the first open interval and the time after each view. Those after `latest` are passed over."""
     clock, spans = state[0], all_spans[0]
-    after, ballots = np.empty((2, len(times)), np.int64), np.empty((3, VOTERS), np.int64)
     # A worker that is behind can't tell when a view came, but a partition that was live is taken to have stayed so.
     known_delay = NOT_LIVE if in_touch else clock.delay
     for place, time in enumerate(times):
@@ -247,14 +248,15 @@ def follow(
     size, _, vintage, age = _count_votes(voters, spans, ballots)
     if size:
         clock.delay = age if vintage == FRESH else NOT_LIVE
-    return after
 
 
-@kernel(*_STATE, numba.boolean, _TABLE, allocates=True)
-def rest(state: NDArray[np.void], voters: Voters, all_spans: NDArray[np.void], leaps: bool, doubts: Table) -> None:
+@kernel(*_STATE, numba.boolean, _TABLE, _TABLE)
+def rest(
+    state: NDArray[np.void], voters: Voters, all_spans: NDArray[np.void], leaps: bool, doubts: Table, ballots: Table
+) -> None:
     """Close what is due with no new view. With `leaps`, the voters are believed without further proof."""
     clock, spans = state[0], all_spans[0]
     if leaps and clock.leap_to != NEVER:
-        _, time, vintage, _ = _count_votes(voters, spans, np.empty((3, VOTERS), np.int64))
+        _, time, vintage, _ = _count_votes(voters, spans, ballots)
         _move(clock, spans, max(time, clock.time), vintage, doubts)
     _close(clock, spans, doubts)

@@ -23,12 +23,11 @@ _CLEAR = 1.5  # standard deviations
 
 @compiled
 def _median(values: Floats, scratch: Floats) -> float:
+    """It sorts with no branches, which the processor could not foresee."""
     for place, value in enumerate(values):
-        size = place
-        while size and scratch[size - 1] > value:
-            scratch[size] = scratch[size - 1]
-            size -= 1
-        scratch[size] = value
+        for below in range(place):
+            scratch[below], value = min(scratch[below], value), max(scratch[below], value)
+        scratch[place] = value
     return float(scratch[(len(values) - 1) // 2]) if len(values) else 0.0
 
 
@@ -38,9 +37,6 @@ def _sparse_vote(usual: float, views: float, fallen_share: float) -> float:
     return (usual - views) / (2 * (1 - fallen_share))
 
 
-@kernel(
-    numba.float32[:, ::1], numba.float64[:], numba.int16[::1], numba.float64[:, :, :], numba.float64, allocates=True
-)
 def take_census(
     past: NDArray[np.float32], views: Floats, scopes: NDArray[np.int16], others: Floats, fallen_share: float
 ) -> tuple[Floats, Floats, NDArray[np.bool_], Floats]:
@@ -51,8 +47,32 @@ def take_census(
     """
     span, sites = len(past), len(others)
     census, usual, fallen = np.zeros((sites, _FIELDS)), np.zeros(len(views)), np.zeros(len(views), np.bool_)
-    weighted, plain, viewed = np.zeros((sites, span)), np.zeros((sites, span)), np.zeros((sites, span))
-    own, scratch, usual_others = np.empty(span), np.empty(span), np.zeros((sites, 2))
+    results = census, usual, fallen, np.zeros((sites, 2))
+    _count(past, views, scopes, others, fallen_share, np.zeros((4, max(sites, 2), span)), *results)
+    return results
+
+
+_ROWS = numba.float64[:, ::1]
+
+
+@kernel(
+    *(numba.float32[:, ::1], numba.float64[:], numba.int16[::1], numba.float64[:, :, :], numba.float64),
+    *(numba.float64[:, :, ::1], _ROWS, numba.float64[::1], numba.boolean[::1], _ROWS),
+)
+def _count(
+    past: NDArray[np.float32],
+    views: Floats,
+    scopes: NDArray[np.int16],
+    others: Floats,
+    fallen_share: float,
+    room: Floats,
+    census: Floats,
+    usual: Floats,
+    fallen: NDArray[np.bool_],
+    usual_others: Floats,
+) -> None:
+    span, sites = len(past), len(others)
+    weighted, plain, viewed, own, scratch = room[0], room[1], room[2], room[3, 0], room[3, 1]
     for slot, now in enumerate(views):
         total = 0.0
         for back in range(span):
@@ -101,4 +121,3 @@ def take_census(
         row[_AT.variance] += 2 * _POISSON * usual_tail
         row[_AT.fallen_weight] += _sparse_vote(usual_tail, tail, fallen_share)
         row[_AT.clearly_fallen] += tail < min(fallen_share * usual_tail, usual_tail - _CLEAR * np.sqrt(usual_tail))
-    return census, usual, fallen, usual_others

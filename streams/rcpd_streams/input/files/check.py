@@ -43,7 +43,8 @@ class Check:
         """The table, which may be empty, and the name of the column that its views are from."""
         rows = self._rows
         zones = rows.zone.cells if rows.zone else None
-        with ThreadPoolExecutor(1) as pool:
+        with ThreadPoolExecutor(2) as pool:
+            parsing_views = rows.views and pool.submit(self._parse_counts, rows.views)
             parsing_times = pool.submit(parse_zoned, rows.time.cells, zones, self._dialect, self._notes)
             video_ids, videos = self._video_ids()
         unfit = np.array([not 0 < len(video_id.encode()) <= MAX_ID_BYTES for video_id in video_ids])
@@ -59,7 +60,9 @@ class Check:
             table.counts[:, place] = parse_counts(column.cells, self._spelling.decimal_mark, 0)
             self._reject(table.counts[:, place] == UNUSABLE, column, _NO_COUNT)
         if views:
-            table.counts[:, 0] = self._counts(views)
+            table.counts[:, 0] = self._counts(
+                views, parsing_views.result() if parsing_views else self._parse_counts(views)
+            )
         if rows.size:
             table = replace(table, sizes=self._sizes(rows.size))
         if rows.is_view:
@@ -105,9 +108,11 @@ class Check:
         numbers = {name: distinct(column.cells)[1][kept] for name, column in columns.items()}
         return columns.get(choose_count(_ordered(table, kept), numbers, self._notes) or "")
 
-    def _counts(self, column: Column) -> NDArray[np.float64]:
+    def _parse_counts(self, column: Column) -> NDArray[np.float64]:
+        return parse_counts(column.cells, self._spelling.decimal_mark)
+
+    def _counts(self, column: Column, counts: NDArray[np.float64]) -> NDArray[np.float64]:
         """A video whose count can't be read has no reading. Left out, it would have no views."""
-        counts = parse_counts(column.cells, self._spelling.decimal_mark)
         unknown, was_good = counts == UNUSABLE, self._good.copy()
         if is_view := self._rows.is_view:
             unknown &= is_view.cells.to_numpy()
