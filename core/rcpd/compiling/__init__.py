@@ -23,7 +23,11 @@ _EACH_TIME = "Compiling, as every run must until NUMBA_CACHE_DIR names a folder 
 
 def compiled(function: _Function) -> _Function:
     """A part of kernels, which is compiled into them. A call from Python would crash."""
-    return cast(_Function, numba.njit(**_OPTIONS | _AS_A_PART)(function))
+    part: Any = numba.njit(**_OPTIONS | _AS_A_PART)(function)
+    # Or it would be compiled anew for each constant that it is called with.
+    template_for = part.get_call_template
+    part.get_call_template = lambda types, named: template_for(tuple(map(numba.types.unliteral, types)), named)
+    return cast(_Function, part)
 
 
 def kernel(*argument_types: Any, allocates: bool = False) -> Callable[[_Function], _Function]:

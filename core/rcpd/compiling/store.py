@@ -17,6 +17,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import compiler, config, registry, serialize
+from numba.core.runtime.nrt import rtsys
 from platformdirs import user_cache_path
 
 _NUMBA: Any = config
@@ -45,7 +46,8 @@ class Shelf:
     def take(self) -> Any:
         if (data := self.contents()) is None:
             return None
-        self._context.refresh()
+        runtime: Any = rtsys  # all that machine code needs; numba's own cache would load the whole compiler
+        runtime.initialize(self._context)
         result: Any = compiler.CompileResult
         return result._rebuild(self._context, *pickle.loads(data))
 

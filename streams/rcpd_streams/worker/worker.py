@@ -86,9 +86,9 @@ class Worker:
     async def _join_and_run(self) -> None:
         config = self._config
         try:
+            warming = self._loop.run_in_executor(None, warm_up, config.settings.preset, *kernel_modules(config.dialect))
             self._topics = topics = await self._prepare_topics()
-            # Before joining, so that no partition waits.
-            await asyncio.to_thread(warm_up, config.settings.preset, *kernel_modules(config.dialect))
+            await warming  # before joining, so that no partition waits
             self._app = app = build_app(topics)
             app.on_assignment = lambda owned, standbys: self._assign(app, topics, owned, standbys)
             log.info("joining app %s; its page is at %s", config.app_id, config.web.url)

@@ -11,7 +11,6 @@ from rcpd.paper.kernels.inverse_root import inverse_root
 
 Floats = NDArray[np.float64]
 SAMPLES = numba.types.Array(numba.float64, 2, "A", readonly=True)
-Flag = bool | np.bool_  # constants go in as np.bool_, or numba compiles the callee again for each
 
 # The most variance that a flicker between two neighbouring whole numbers can have.
 _FLICKER = 0.25
@@ -22,7 +21,7 @@ _RIDGE = 1e-10
 
 
 @compiled
-def fit(samples: Floats, for_ratio: Flag) -> tuple[Floats, Floats]:
+def fit(samples: Floats, for_ratio: bool) -> tuple[Floats, Floats]:
     """The mean, and the whitener: the inverse root of the long-run covariance, or of the ratio statistic's matrix.
 
     Every formula divides by the noise, and a flat stretch shows none. A dimension is flat if it is constant, or holds
@@ -58,7 +57,7 @@ def fit(samples: Floats, for_ratio: Flag) -> tuple[Floats, Floats]:
 
 
 @compiled
-def whitened_norm(whitener: Floats, vector: Floats, squared: Flag) -> float:
+def whitened_norm(whitener: Floats, vector: Floats, squared: bool) -> float:
     """The l1 norm of whitener @ vector, or its squared l2 norm."""
     norm = 0.0
     for row in range(len(vector)):

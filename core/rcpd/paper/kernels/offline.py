@@ -5,14 +5,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rcpd.compiling import compiled, kernel
-from rcpd.paper.kernels.noise import SAMPLES, Flag, Floats, fit, whitened_norm
+from rcpd.paper.kernels.noise import SAMPLES, Floats, fit, whitened_norm
 
 
 @compiled
 def cusum_peak(samples: Floats) -> tuple[float, int]:
     """The statistic, and the first sample after the likeliest change."""
     length, dimensions = samples.shape
-    level, whitener = fit(samples, np.bool_(False))
+    level, whitener = fit(samples, False)
     sums = np.empty(dimensions)
     for axis in range(dimensions):
         sums[axis] = 0.0
@@ -20,14 +20,14 @@ def cusum_peak(samples: Floats) -> tuple[float, int]:
     for index in range(length - 1):
         for axis in range(dimensions):
             sums[axis] += samples[index, axis] - level[axis]
-        height = whitened_norm(whitener, sums, np.bool_(True))
+        height = whitened_norm(whitener, sums, True)
         if height > peak:
             peak, split = height, index + 1
     return peak / length, split
 
 
 @compiled
-def binary_segmentation(samples: Floats, threshold: float, modified: Flag) -> tuple[NDArray[np.int64], Floats]:
+def binary_segmentation(samples: Floats, threshold: float, modified: bool) -> tuple[NDArray[np.int64], Floats]:
     """The first sample of each new level, in order, and the statistic of the last test that each one passed."""
     length = len(samples)
     # The stretches form a linked list, so that splitting one needs neither recursion nor a sort.

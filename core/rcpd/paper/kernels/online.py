@@ -37,7 +37,7 @@ def _train(
 ) -> None:
     """Learn from the samples since the last off-line change, and open a new window."""
     start = 0
-    for split in binary_segmentation(samples, settings.offline_critical, np.bool_(True))[0]:
+    for split in binary_segmentation(samples, settings.offline_critical, True)[0]:
         if len(samples) - split >= settings.shortest_training:
             start = split
     new_level, new_whitener = fit(samples[start:], settings.ratio)

@@ -25,7 +25,7 @@ def find_onset(samples: Floats, whitener: Floats, sign: int, longest: int) -> tu
             recent[axis] += samples[length - duration, axis]
             step[axis] = recent[axis] / duration - (total[axis] - recent[axis]) / (length - duration)
         agrees = step[0] * sign >= 0
-        score = whitened_norm(whitener, step, np.bool_(True)) * duration * (length - duration)
+        score = whitened_norm(whitener, step, True) * duration * (length - duration)
         if agrees > best_agrees or (agrees == best_agrees and score > best_score):
             best_agrees, best_score, best = agrees, score, duration
 
