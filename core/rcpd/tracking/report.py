@@ -26,7 +26,7 @@ class VideoReport(NamedTuple):
 
 def report_on(tracker: Tracker, video_id: str, site: str = "") -> VideoReport | None:
     """None for a video that is unknown here, or forgotten."""
-    if (slot := tracker.slot_of(video_id, site)) is None:
+    if (slot := _slot_of(tracker, video_id, site)) is None:
         return None
     rate = tracker.settings.sample_rate
     phase, level = tracker.settings.engine.describe(tracker.series.row(slot))
@@ -53,17 +53,37 @@ def latest_changes(tracker: Tracker, count: int, site: str | None, only_local: b
     """Of this site, or with None of any. `only_local` leaves out a site's changes that its video had elsewhere too."""
     log = ChangeLog()
     log.entries = tracker.change_log.entries[~_are_shared(tracker)] if only_local else tracker.change_log.entries
-    return tracker.named(log.latest(count, tracker.slots_at(site)))
+    return tracker.named(log.latest(count, _slots_at(tracker, site)))
 
 
 def movers(tracker: Tracker, count: int, after: int, site: str | None, only_local: bool) -> list[VideoChange]:
     """As `latest_changes`, of the videos whose last change came after this interval and moved the most views."""
-    among = tracker.slots_at(site)
+    among = _slots_at(tracker, site)
     if only_local:
         among = np.ones(len(tracker.catalogue.video_ids), np.bool_) if among is None else among
         slots, lasts = np.unique(tracker.change_log.entries["slot"][::-1], return_index=True)
         among[slots[_are_shared(tracker)[::-1][lasts]]] = False
     return tracker.named(tracker.change_log.movers(count, after, among))
+
+
+def _slot_of(tracker: Tracker, video_id: str, site: str = "") -> int | None:
+    video, number = tracker.catalogue.find(video_id), tracker.sites.find(site)
+    if video is None or number is None:
+        return None
+    return None if (slot := int(tracker.places.find(np.array([video]), np.array([number]))[0])) == NO_SLOT else slot
+
+
+def sites_of(tracker: Tracker, video_id: str) -> list[str]:
+    """Those at which it is followed."""
+    numbers = tracker.places.sites[tracker.places.owners == tracker.catalogue.find(video_id)]
+    return sorted(tracker.sites.names[number] for number in numbers.tolist())
+
+
+def _slots_at(tracker: Tracker, site: str | None) -> NDArray[np.bool_] | None:
+    """Which slots are of this site, or with "" of all sites together. None for None, which stands for any."""
+    if site is None:
+        return None
+    return np.asarray(tracker.places.of(np.arange(len(tracker.catalogue.video_ids)))[1] == tracker.sites.find(site))
 
 
 def _are_shared(tracker: Tracker) -> NDArray[np.bool_]:

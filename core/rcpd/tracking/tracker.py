@@ -173,23 +173,6 @@ class Tracker:
         newest = max(self.recent_counts.intervals)
         return sorted(each for each in self.recent_counts.intervals if each > max(newest - RECENT_INTERVALS, NEVER))
 
-    def slot_of(self, video_id: str, site: str = "") -> int | None:
-        video, number = self.catalogue.find(video_id), self.sites.find(site)
-        if video is None or number is None:
-            return None
-        return None if (slot := int(self.places.find(np.array([video]), np.array([number]))[0])) == NO_SLOT else slot
-
-    def sites_of(self, video_id: str) -> list[str]:
-        """Those at which it is followed."""
-        numbers = self.places.sites[self.places.owners == self.catalogue.find(video_id)]
-        return sorted(self.sites.names[number] for number in numbers.tolist())
-
-    def slots_at(self, site: str | None) -> NDArray[np.bool_] | None:
-        """Which slots are of this site, or with "" of all sites together. None for None, which stands for any."""
-        if site is None:
-            return None
-        return np.asarray(self.places.of(np.arange(len(self.catalogue.video_ids)))[1] == self.sites.find(site))
-
     def named(self, found: Sequence[Found]) -> list[VideoChange]:
         owners, sites = self.places.of(np.array([each.slot for each in found], np.int64))
         video_ids, interval_ms = self.catalogue.video_ids, self.settings.interval_ms

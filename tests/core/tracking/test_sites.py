@@ -8,6 +8,7 @@ import pytest
 from benchmarks.harness.traffic import MINUTE_MS, START_MS
 from rcpd import Adaptive
 from rcpd.state.blocks import Blocks
+from rcpd.tracking.report import sites_of
 from rcpd.tracking.settings import Settings
 from rcpd.tracking.sites.names import MAX_SITES
 from rcpd.tracking.tracker import Tracker
@@ -142,7 +143,7 @@ def test_sites_beyond_the_limit_count_for_the_network_and_silent_ones_make_room(
     feed(tracker, np.full((60, 1, 1), 1000), start=1)
     counts = np.zeros((1, 1, MAX_SITES + 5), int)
     counts[0, 0, -1] = 50
-    assert feed(tracker, counts, start=61).sites_of("v0") == ["s0", f"s{MAX_SITES + 4}"]
+    assert sites_of(feed(tracker, counts, start=61), "v0") == ["s0", f"s{MAX_SITES + 4}"]
 
 
 def test_an_app_that_adds_sites_and_bytes_keeps_what_it_has_learned_and_may_drop_them_again():
@@ -155,7 +156,7 @@ def test_an_app_that_adds_sites_and_bytes_keeps_what_it_has_learned_and_may_drop
         save(Blocks(tracker), store)
         tracker = load(replace(settings, forget_after_ms=20 * MINUTE_MS), store)[0]
     assert found == [("v0", "", "up", False)]
-    assert tracker.sites_of("v0") == []
+    assert sites_of(tracker, "v0") == []
 
 
 def test_restarts_change_nothing_as_pairs_come_and_go():

@@ -13,7 +13,6 @@ from rcpd_streams.input.messages.spans import NULL, Spans
 
 MAX_MESSAGE_BYTES = 256 * 1024
 MAX_BATCH_BYTES = 8 * 2**20  # of a message that holds several records
-NO_TIMESTAMP = -1
 
 
 class Record(NamedTuple):

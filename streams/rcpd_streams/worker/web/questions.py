@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from rcpd.rfc3339 import format_time
-from rcpd.tracking.report import latest_changes, movers, report_on
+from rcpd.tracking.report import latest_changes, movers, report_on, sites_of
 from rcpd.tracking.tracker import Tracker
 from rcpd.tracking.videos.history import LATEST_CHANGES, RECENT_INTERVALS
 from rcpd_streams.input.dialect import clean_id
@@ -57,7 +57,7 @@ def _video(query: Query) -> Question:
         return {
             "video_id": video_id,
             **({"site": site} if site else {}),
-            **({"sites": tracker.sites_of(video_id)} if tracker.settings.by_site else {}),
+            **({"sites": sites_of(tracker, video_id)} if tracker.settings.by_site else {}),
             "phase": report.phase,
             "level": report.level,
             "interval_seconds": interval_ms / 1000,
