@@ -1,10 +1,18 @@
 import dataclasses
+import os
 import re
+import subprocess
 
 import pytest
 
+from benchmarks.harness.pipeline import RCPD
 from rcpd_streams.local.broker import Broker
 from rcpd_streams.local.ports import free_port
+
+# The tests' brokers are short-lived, so checking and optimising their code would cost more than it saves.
+os.environ["JAVA_TOOL_OPTIONS"] = (
+    "-XX:TieredStopAtLevel=1 -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
+)
 
 
 @pytest.fixture(scope="session")
@@ -16,6 +24,22 @@ def broker(tmp_path_factory):
     kafka.start()
     yield kafka
     kafka.kill()
+
+
+def pytest_sessionstart(session):
+    """Once, and not in each of the first tests' processes."""
+    if not hasattr(session.config, "workerinput"):
+        subprocess.run([*RCPD, "compile"], check=True)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the longest fault runs")
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if item.get_closest_marker("slow") and not config.getoption("slow"):
+            item.add_marker(pytest.mark.skip(reason="a long fault run, which --slow adds"))
 
 
 def pytest_make_parametrize_id(val):

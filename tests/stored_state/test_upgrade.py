@@ -64,7 +64,7 @@ def released_rcpd(tmp_path_factory):
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder := tmp_path_factory.mktemp(release), filter="data")
         paths = [str(folder / name) for name in ("core", "streams")]
-        setup = f"import os, sys; sys.path[:0] = {paths}; os.environ['NUMBA_OPT'] = '0'"  # which compiles sooner
+        setup = f"import sys; sys.path[:0] = {paths}"
         return [sys.executable, "-c", f"{setup}; from rcpd_streams.cli import main; main()"]
 
     return launcher

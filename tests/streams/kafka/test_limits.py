@@ -26,6 +26,7 @@ def test_a_topic_is_created_without_the_tuning_that_the_cluster_refuses(secured,
         ensure_topic(Cluster(secured.address, replicas=3), "too-many-replicas")
 
 
+@pytest.mark.slow
 def test_a_checkpoint_that_a_quota_holds_up_is_reported_and_gets_more_time(secured, rcpd, tmp_path):
     user = secured.new_user([(kind, "app-*", "ALL") for kind in ("TOPIC", "GROUP", "TRANSACTIONAL_ID")])
     limit_producer(secured.address, user, 150_000)

@@ -102,6 +102,7 @@ def test_a_dry_run_leaves_no_trace_and_a_real_one_commits_after_acting(scene):
     assert scene.hook.granted == [("a", 4)]
 
 
+@pytest.mark.slow
 def test_a_standby_takes_over_from_a_frozen_scaler_which_then_stands_by(scene):
     scene.hook.failing.add("bad")
     scene.publish("bad", 1)
@@ -136,6 +137,7 @@ def test_the_consumer_in_the_docs_runs(scene):
     assert json.loads(wait_until(consumer.out.read_text, "a result")) == ["a", 4]
 
 
+@pytest.mark.slow
 def test_it_outlasts_a_broker_that_is_away_for_longer_than_a_transaction_and_stops_without_one(tmp_path, start):
     patch = (
         "import rcpd_streams.scale.store as s; s._TRANSACTION_SECONDS = 2; from rcpd_streams.cli import main; main()"

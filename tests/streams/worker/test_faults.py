@@ -47,6 +47,7 @@ def test_topics_get_three_replicas_which_a_reset_keeps_and_one_replica_is_report
         assert (describe(cluster, changelog)[0].replicas, topic_config(cluster, changelog)) == (3, settings)
 
 
+@pytest.mark.slow
 def test_a_worker_starts_beside_a_frozen_broker_and_takes_over_without_the_one_that_it_was_given(brokers, tmp_path):
     first_node = brokers.nodes[1]
     with Pipeline(brokers.address, tmp_path) as pipeline:
@@ -64,6 +65,7 @@ def test_a_worker_starts_beside_a_frozen_broker_and_takes_over_without_the_one_t
             first_node.send_signal(signal.SIGCONT)
 
 
+@pytest.mark.slow
 def test_faults_leave_no_trace_in_the_output_or_the_scalers_numbers(brokers, tmp_path):
     faults = ["lose-a-sites-logs", "kill-at-results-sent", "kill-transaction-coordinator", "corrupt-folder"]
     faults += ["lose-most-logs", "freeze", "lost-quorum", "lose-all-logs", "kill-at-committed"]
@@ -73,5 +75,6 @@ def test_faults_leave_no_trace_in_the_output_or_the_scalers_numbers(brokers, tmp
     assert min(outcome.early_rises, outcome.site_demand, outcome.totals) > 0
 
 
+@pytest.mark.slow
 def test_a_broken_checkpoint_is_caught(brokers, tmp_path):
     assert FaultRun(brokers, tmp_path, seed=1, break_checkpoint=True).run(["kill-at-results-sent"]).extra > 0

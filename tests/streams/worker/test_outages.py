@@ -117,6 +117,7 @@ class Shipper:
             self.next_ms = time_ms + 1000
 
 
+@pytest.mark.slow
 def test_a_live_shipper_that_stops_cuts_nothing_and_is_reported_but_one_video_that_stops_is_down(
     broker, rcpd, tmp_path
 ):
