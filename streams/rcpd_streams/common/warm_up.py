@@ -1,5 +1,6 @@
 """Loads compiled code ahead of its use. Where it has yet to be compiled, a second process does a share."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -60,5 +61,6 @@ def _kernels_in(modules: Sequence[str]) -> list["Kernel"]:
 
 
 if __name__ == "__main__":
+    gc.disable()  # it lives for seconds
     for kernel in reversed(_kernels_in(sys.argv[1:])):
         kernel.load()

@@ -7,6 +7,8 @@ _BULK = "rcpd_streams.input.messages.bulk"
 
 
 def kernel_modules(dialect: Dialect) -> list[str]:
-    modules = [DEMAND, CLOCK, RISES, "rcpd_streams.worker.faust_patches.batches", "rcpd_streams.input.messages.spans"]
-    modules += [f"{_BULK}.numbers", f"{_BULK}.delimited" if dialect.columns else f"{_BULK}.json_objects"]
-    return modules + [f"{_BULK}.sieve"] * bool(dialect.id_pattern)
+    """The large ones are last, so that the two processes that compile them meet at a small one."""
+    small = ["rcpd_streams.input.messages.spans", "rcpd_streams.worker.faust_patches.batches"]
+    small += [f"{_BULK}.sieve"] * bool(dialect.id_pattern)
+    splitter = f"{_BULK}.delimited" if dialect.columns else f"{_BULK}.json_objects"
+    return [RISES, DEMAND, *small, f"{_BULK}.numbers", CLOCK, splitter]
