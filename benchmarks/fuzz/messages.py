@@ -174,7 +174,12 @@ def with_cmcd(spell):
 def as_batch(rng):
     records = b",".join(as_json(rng) for _ in range(rng.randrange(4)))
     forms = [b"[%b]", b'{"at":60,"rows":[%b]}', b'{"data":{"zones":[{"name":"a","groups":[%b]}]},"meta":[{"a":1}]}']
-    forms += [b'{"id":7,"records":[{"n":1},%b]}', b'{"rows":[%b],"views":2}', b"%b"]
+    forms += [
+        b'{"id":7,"records":[{"n":1},%b]}',
+        b' { "n" : 1 , "rows" : [ %b ] , "sent" : "]" } ',
+        b'{"rows":[%b],"views":2}',
+        b"%b",
+    ]
     forms.append(b'{"resourceLogs":[{"resource":{"attributes":[]},"scopeLogs":[{"logRecords":[%b]}]}]}')
     return rng.choice([*(form % records for form in forms), as_json(rng) + b"\n" + as_json(rng)])
 
@@ -245,5 +250,10 @@ CASES = {  # a message, the options, and what was chosen on the first messages
     "CMCD, registry": cmcd_case(as_avro, "request.url", "at"),
     "batches": (as_batch, Dialect(), Choice("request.url", "at", has_batches=True)),
     "arrays": (as_batch, Dialect(), CHOSEN),
-    "several lines": (several(ACCESS_LOG, HAPROXY, SHIPPED), Dialect("url", "time", conditions=STATUS), CHOSEN),
+    "several rows": (several(lines("{},{},{},{}")), Dialect("url", "at", columns=COLUMNS), CHOSEN),
+    "several lines": (
+        several(ACCESS_LOG, HAPROXY, ANY_LINE, SHIPPED),
+        Dialect("url", "time", conditions=STATUS),
+        CHOSEN,
+    ),
 }

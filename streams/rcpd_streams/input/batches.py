@@ -1,6 +1,6 @@
 """The records that one JSON document may hold."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -73,14 +73,14 @@ def _table_path(document: Fields) -> _Path | None:
         paths = paths if len(paths) == 1 else [path for path in paths if _has_time(_at(document, path)[0])]
     if len(paths) != 1:
         return None
-    return paths[0] if lists_records(document, _at(document, paths[0])[0]) else None
+    return paths[0] if lists_records(names_in(document), _at(document, paths[0])[0]) else None
 
 
-def lists_records(document: Fields, first_row: Fields) -> bool:
+def lists_records(names: Iterable[str], first_rows_names: Iterable[str]) -> bool:
     """An event that names its video may well list other things, such as its subtitles."""
-    if not best_named(_names(document), (*SURE_IDS, *USUAL_URLS)):
+    if not best_named(list(islice(names, MOST_NAMES)), (*SURE_IDS, *USUAL_URLS)):
         return True
-    return bool(best_named(list(islice(first_row, MOST_NAMES)), USUAL_COUNTS))
+    return bool(best_named(list(islice(first_rows_names, MOST_NAMES)), USUAL_COUNTS))
 
 
 def _names(record: Fields) -> list[str]:

@@ -42,6 +42,13 @@ def digits_end(data: Bytes, at: int, stop: int) -> int:
     return at
 
 
+@compiled
+def spaces_end(data: Bytes, at: int, stop: int) -> int:
+    while peek(data, at, stop) <= SPACE and peek(data, at, stop) in (SPACE, TAB, FEED, RETURN):
+        at += 1
+    return at
+
+
 def shape(text: str) -> Bytes:
     """In which 9 stands for a digit, a for a letter, T for a T or a space, and ± for a sign."""
     return np.frombuffer(text.encode("latin-1"), np.uint8)
@@ -100,12 +107,32 @@ def utf8_end(data: Bytes, at: int, stop: int) -> int:
 
 
 @compiled
+def _word(data: Bytes, at: int) -> np.uint64:
+    word = np.uint64(0)
+    for part in range(8):
+        word |= np.uint64(byte(data, at + part)) << np.uint64(8 * part)
+    return word
+
+
+@compiled
+def next_break(data: Bytes, at: int, stop: int) -> int:
+    """The next line feed or carriage return. It passes over eight bytes at a time."""
+    while at < stop:
+        word = _word(data, at) if at + 8 <= stop else np.uint64(0)
+        if not (word - _ONES * np.uint64(RETURN + 1)) & ~word & _HIGH_BITS:
+            at += 8
+        elif byte(data, at) in (FEED, RETURN):
+            break
+        else:
+            at += 1
+    return at
+
+
+@compiled
 def plain_end(data: Bytes, at: int, stop: int, lowest: int) -> int:
     """The next quote, backslash, byte beyond ASCII or byte below `lowest`. It tests eight bytes at a time."""
     while 0 <= at <= stop - 8:
-        word = np.uint64(0)
-        for part in range(8):
-            word |= np.uint64(byte(data, at + part)) << np.uint64(8 * part)
+        word = _word(data, at)
         below = word - _ONES * np.uint64(lowest)
         found = (word | below | (word ^ _QUOTES) - _ONES | (word ^ _BACKSLASHES) - _ONES) & _HIGH_BITS
         if found:

@@ -5,15 +5,21 @@ import re
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+import msgspec
+import numpy as np
+
 from rcpd_streams.input.access_logs import W3C_FIELDS, is_notice
 from rcpd_streams.input.batches import records_in
 from rcpd_streams.input.dialect import Dialect
 from rcpd_streams.input.envelopes import is_in_envelope
-from rcpd_streams.input.messages import pieces
+from rcpd_streams.input.machine_code import Numbers
+from rcpd_streams.input.messages.bulk.cutting import cut
 from rcpd_streams.input.messages.choice import Choice
 from rcpd_streams.input.messages.fields import Passed, View, passes, read_passed, read_view
 from rcpd_streams.input.messages.formats import RejectedError, parse_delimited, parse_json_or_log_line
+from rcpd_streams.input.messages.pieces import Pieces, in_proportion
 from rcpd_streams.input.messages.record import MAX_BATCH_BYTES, MAX_MESSAGE_BYTES, Record
+from rcpd_streams.input.messages.spans import Spans
 from rcpd_streams.input.patterns import TooCostlyError
 from rcpd_streams.input.records import Fields, look_up, with_line_format, wraps_notice
 
@@ -26,7 +32,7 @@ Outcome = View | Passed | RejectedError | None
 
 _W3C_FIELDS = W3C_FIELDS.encode()
 _W3C_NOTES = (b"#Version:", b"#Software:", b"#Date:", _W3C_FIELDS)
-_W3C_FIELDS_LINE, _ARRAY = re.compile(rb"(?:^|[\r\n])" + _W3C_FIELDS), re.compile(rb"\s*\[")
+_W3C_FIELDS_LINE, _ARRAY = re.compile(rb"(?:^|[\r\n])" + _W3C_FIELDS), re.compile(rb"\s*\[\s*\{")
 _MOST_CONTAINERS = 500_000
 
 
@@ -60,6 +66,11 @@ class LoneReader:
         fields: Fields | None = with_line_format(self._fields_if_any(self._value(record)), self._dialect.line_format)
         return fields
 
+    def cut(self, values: Spans, key_bytes: Numbers) -> Pieces:
+        """What `read` would give for the usual batches among these."""
+        may_be_json, has_batches = not self._dialect.columns, self._choice.has_batches
+        return cut(values, key_bytes, may_be_json, has_batches, lambda line: bool(self._fields_if_any(line)))
+
     def log_fault(self, text: str) -> None:
         if text not in self.faults:
             self.faults.add(text)
@@ -72,7 +83,7 @@ class LoneReader:
             raise RejectedError("malformed", "the value is empty; a view needs at least {}")
         if is_piece:
             fields = _one_record(self._fields(value, is_json=value.startswith(b"{")), value)
-        elif isinstance(opened := self._open(value, pieces.Room(value, record.key)), list):
+        elif isinstance(opened := self._open(value, len(record.key or b"")), list):
             return opened
         else:
             fields = opened
@@ -101,39 +112,32 @@ class LoneReader:
     def _value(self, record: Record) -> bytes:
         return record.framed() if self._parse and record.schema_id else record.value or b""
 
-    def _open(self, value: bytes, room: pieces.Room) -> Fields | list[bytes] | None:
+    def _open(self, value: bytes, key_bytes: int) -> Fields | list[bytes] | None:
         _check_size(value, MAX_BATCH_BYTES)
+        # So that the pieces have the same bytes as when they are cut in bulk. Lines do anyway.
+        if not self._parse and (_ARRAY.match(value) or (self._choice.has_batches and b"[" in value)):
+            found = self.cut(Spans.of([value]), np.array([key_bytes])).values
+            if len(found):
+                return [found[place] or b"" for place in range(len(found))]
         if len(value) > _MOST_CONTAINERS and value.count(b"{") + value.count(b"[") > _MOST_CONTAINERS:
             raise RejectedError("too-large", f"the value holds over {_MOST_CONTAINERS} objects and arrays")
-        if found := self._open_quickly(value, room):
-            return found
         try:
             document = self._fields(value)
         except RejectedError:
-            if self._parse or len(lines := pieces.lines_in(value)) < 2:
+            if self._parse or len(lines := list(filter(bytes.strip, value.splitlines()))) < 2:
                 _check_size(value)
                 raise
             is_note = lines[0].startswith(_W3C_NOTES) or is_notice(lines[0].decode(errors="replace"))
             if not (is_note or self._fields_if_any(lines[0])):
                 raise
-            return room.checked(lines)
+            return in_proportion(lines, len(value), key_bytes)
         choice = self._choice
         may_be_batch = isinstance(document, list) or choice.has_batches or not choice.is_settled
         if may_be_batch and (records := records_in(document)):
             choice.has_batches |= isinstance(document, dict)
             with suppress(RecursionError, UnicodeError):
-                return pieces.written_anew(records, room)
+                return in_proportion(map(msgspec.json.encode, records), len(value), key_bytes)
         return _one_record(document, value)
-
-    def _open_quickly(self, value: bytes, room: pieces.Room) -> list[bytes] | None:
-        """The usual batches, without parsing their records."""
-        if self._parse or self._dialect.columns or self._choice.w3c_columns:
-            return None
-        if _ARRAY.match(value):
-            return pieces.of_array(value, room)
-        if value.find(b"\n", 0, -1) >= 0 and len(lines := pieces.lines_in(value)) > 1 and self._fields_if_any(lines[0]):
-            return room.checked(lines)
-        return pieces.under_a_key(value, room) if self._choice.has_batches else None
 
     def _fields_if_any(self, value: bytes) -> Fields | None:
         with suppress(RejectedError):  # a note is left alone, since it would name the columns once more

@@ -52,6 +52,10 @@ class Draft:
         if self.sizes is not None:
             self.sizes[place] = found.size
 
+    def doubtful(self, rows: Numbers) -> list[int]:
+        found: list[int] = rows[self.codes[rows] == DOUBTFUL].tolist()
+        return found
+
     def spread(self, rows: Numbers) -> "Draft":
         """With these rows, which are all of them in order, but some repeated."""
         rejections = [each._replace(index=int(rows.searchsorted(each.index))) for each in self.rejections]

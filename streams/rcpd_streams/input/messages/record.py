@@ -1,15 +1,13 @@
 """What is needed of Kafka's records."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import chain
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from rcpd.tracking.packing import int64_array
 from rcpd_streams.input.machine_code import Flags, Numbers
-from rcpd_streams.input.messages.spans import NULL, Spans
+from rcpd_streams.input.messages.spans import Spans
 
 MAX_MESSAGE_BYTES = 256 * 1024
 MAX_BATCH_BYTES = 8 * 2**20  # of a message that holds several records
@@ -66,25 +64,6 @@ class Records:
     def take(self, rows: Numbers | Flags) -> "Records":
         spans = self.keys.take(rows), self.values.take(rows), self.schema_ids.take(rows) if self.schema_ids else None
         return Records(self.offsets[rows], self.timestamps[rows], *spans, self.flaw)
-
-    def in_pieces(self, batches: dict[int, list[bytes]]) -> tuple["Records", Numbers, Numbers]:
-        """With these pieces in place of their batches. And each new record's old place, and each piece's new one."""
-        sizes, is_batch = np.ones(len(self), np.int64), np.zeros(len(self), np.bool_)
-        sizes[list(batches)], is_batch[list(batches)] = list(map(len, batches.values())), True
-        sources = np.arange(len(self)).repeat(sizes)
-        spread, is_piece = self.take(sources), is_batch[sources]
-        others, pieces = spread.values.take(~is_piece), list(chain.from_iterable(batches.values()))
-        lengths = np.append(int64_array(map(len, pieces), len(pieces)), others.lengths)
-        order = np.argsort(~is_piece, kind="stable")
-        starts, stops = np.empty((2, len(sources)), np.int64)
-        stops[order] = lengths.cumsum()
-        starts[order] = stops[order] - lengths
-        is_null = (spread.values.starts == NULL) & ~is_piece
-        starts[is_null] = stops[is_null] = NULL
-        values = Spans(np.frombuffer(b"".join([*pieces, others.joined()]), np.uint8), starts, stops)
-        if ids := spread.schema_ids:
-            ids.starts[is_piece] = ids.stops[is_piece] = NULL
-        return replace(spread, values=values), sources, order[: len(pieces)]
 
     def framed(self) -> Spans:
         """As `Record.framed`."""

@@ -3,19 +3,20 @@
 import json
 import random
 import re
-from contextlib import suppress
 
 import msgspec
+import numpy as np
 import pytest
 
 from benchmarks.fuzz import decoders
 from benchmarks.fuzz.messages import CASES, PATTERNS, as_batch, damaged, parser
 from rcpd_streams.input.batches import records_in
 from rcpd_streams.input.dialect import Condition, Dialect
-from rcpd_streams.input.messages import pieces
+from rcpd_streams.input.messages.bulk.cutting import cut
 from rcpd_streams.input.messages.bulk.reader import BulkReader
 from rcpd_streams.input.messages.choice import SETTLED_AFTER, Choice
 from rcpd_streams.input.messages.record import Records
+from rcpd_streams.input.messages.spans import Spans
 from rcpd_streams.input.messages.views import ViewDecoder
 from tests.support.messages import Record, outcomes
 
@@ -67,7 +68,7 @@ def test_usual_messages_are_read_in_bulk_once_the_first_have_settled_the_fields(
     dialect = Dialect(**vars(dialect) | {"id_pattern": re.compile(PATTERNS[1])})
     decoder = ViewDecoder(dialect, parser() if value[0] == 0 else None)
     read_alone, decode_one = [], decoder.alone.read
-    decoder.alone.read = lambda record: read_alone.append(record) or decode_one(record)
+    decoder.alone.read = lambda record, **how: read_alone.append(record) or decode_one(record, **how)
     views = decoder.decode(Records.of([Record(value)] * 500)).views
     assert (list(views.video_ids), set(views.times_ms // 1000)) == (["a"] * 500, {1_767_225_600})
     assert len(read_alone) == SETTLED_AFTER
@@ -79,17 +80,21 @@ VIEW = b'{"video_id": "a", "timestamp": 60}'
 @pytest.mark.parametrize("form", [b"%b\n%b\n", b"[%b, %b]", b'{"sent": 1, "records": [%b, %b]}'])
 def test_the_records_of_a_batch_are_read_in_bulk_and_a_bad_one_costs_no_other(form):
     decoder = ViewDecoder(Dialect(), choice=Choice(views_seen=SETTLED_AFTER, has_batches=b"records" in form))
-    read_piece, alone = decoder._read_piece, []
-    decoder._read_piece = lambda piece: alone.append(piece) or read_piece(piece)
+    decoder.decode(Records.of([Record(form % (VIEW, VIEW))]))
+    read, alone = decoder.alone.read, []
+    decoder.alone.read = lambda record, **how: alone.append(record) or read(record, **how)
     records = [Record(form % (VIEW, VIEW)), Record(None), Record(form % (VIEW, b'{"video_id": "\xff"}')), Record(VIEW)]
     view = ("a", 60_000, [1])
     assert outcomes(records, decoder) == [view, view, "malformed", view, "malformed", view]
-    assert len(alone) == 1
+    assert len(alone) == 2 + decoder.choice.has_batches
 
 
-def test_columns_that_a_line_names_hold_from_that_line_on():
+@pytest.mark.parametrize("has_met_batches", [False, True])
+def test_columns_that_a_line_names_hold_from_that_line_on(has_met_batches):
     values = [VIEW + b"\nb 60", b"#Fields: video_id timestamp\nc 60", b"d 60\ne 60", VIEW]
-    found = outcomes(list(map(Record, values)), ViewDecoder(Dialect(), choice=Choice(views_seen=SETTLED_AFTER)))
+    decoder = ViewDecoder(Dialect(), choice=Choice(views_seen=SETTLED_AFTER))
+    decoder.decode(Records.of([Record(values[0])] * has_met_batches))
+    found = outcomes(list(map(Record, values)), decoder)
     assert [each[0] if isinstance(each, tuple) else each for each in found] == [
         "a",
         "malformed",
@@ -102,14 +107,17 @@ def test_columns_that_a_line_names_hold_from_that_line_on():
 
 
 def test_a_batch_that_is_cut_up_unparsed_has_the_records_that_parsing_gives():
-    rng, cut = random.Random(1), 0
+    rng, were_cut = random.Random(1), 0
     for value in (damaged(as_batch(rng), rng) for _ in range(3000)):
-        with suppress(ValueError):
-            document, room = msgspec.json.decode(value), pieces.Room(value, None)
-            if found := (pieces.of_array if isinstance(document, list) else pieces.under_a_key)(value, room):
-                assert list(map(json.loads, found)) == records_in(document), value
-                cut += 1
-    assert cut > 200
+        pieces = cut(Spans.of([value]), np.zeros(1, np.int64), True, True, lambda line: False).values
+        try:
+            document = msgspec.json.decode(value)
+        except ValueError:
+            continue
+        if len(pieces):
+            assert [json.loads(pieces[place]) for place in range(len(pieces))] == records_in(document), value
+            were_cut += 1
+    assert were_cut > 200
 
 
 def test_cmcd_is_found_in_a_field_whose_name_has_dots():

@@ -13,13 +13,10 @@ from rcpd_streams.input.machine_code import (
     BYTES,
     CELLS,
     FAILED,
-    FEED,
     FLAGS,
     NUMBERS,
     QUOTE,
-    RETURN,
     SPACE,
-    TAB,
     TABLE,
     ZERO,
     Bytes,
@@ -29,6 +26,7 @@ from rcpd_streams.input.machine_code import (
     digits_end,
     peek,
     plain_end,
+    spaces_end,
     utf8_end,
 )
 from rcpd_streams.input.messages.bulk.columns import Splitter, split_by
@@ -108,13 +106,6 @@ def json_splitter(names: Sequence[str], strings: Sequence[str] = ()) -> Splitter
 
 def _encoded(name: str) -> bytes:
     return name.encode(errors="surrogatepass")
-
-
-@compiled
-def _spaces_end(data: Bytes, at: int, stop: int) -> int:
-    while peek(data, at, stop) <= SPACE and peek(data, at, stop) in (SPACE, TAB, FEED, RETURN):
-        at += 1
-    return at
 
 
 @compiled
@@ -202,14 +193,14 @@ def _walk(
     place, column = 0, -1
     while True:
         # A value, at `place` if it is an object.
-        start = at = _spaces_end(data, at, stop)
+        start = at = spaces_end(data, at, stop)
         first, has_item = peek(data, at, stop), False
         if first in (_OPEN, _OPEN_ARRAY):
             if depth == _DEEPEST or column >= 0 or (place >= 0 and (first != _OPEN or entered >> place & 1)):
                 return False
             entered |= 1 << place if place >= 0 else 0
             places[depth], depth = place if first == _OPEN else -_OPEN_ARRAY, depth + 1
-            at = _spaces_end(data, at + 1, stop)
+            at = spaces_end(data, at + 1, stop)
             has_item = peek(data, at, stop) != (_CLOSE if first == _OPEN else _CLOSE_ARRAY)
         elif place >= 0:  # a name may lead on into text
             return False
@@ -224,7 +215,7 @@ def _walk(
                 cells[column, 0, row], cells[column, 1, row] = start, at
         # What closes after it, up to the next item.
         while not has_item:
-            at = _spaces_end(data, at, stop)
+            at = spaces_end(data, at, stop)
             if not depth:
                 return at == stop
             has_item = peek(data, at, stop) == _COMMA
@@ -236,18 +227,18 @@ def _walk(
         # That item's key.
         within, place, column = places[depth - 1], _ELSEWHERE, -1
         if within != -_OPEN_ARRAY:
-            start = _spaces_end(data, at, stop)
+            start = spaces_end(data, at, stop)
             if peek(data, start, stop) != QUOTE:
                 return False
             end, escaped = _string_end(data, start, stop)
-            at = _spaces_end(data, end, stop)
+            at = spaces_end(data, end, stop)
             if peek(data, at, stop) != _COLON or (escaped and within >= 0):
                 return False
             at += 1
             key = _key_named(data, start + 1, end - start - 2, within, keys, names)
             if key != FAILED:
                 place, column = keys[key, _PLACE], keys[key, _COLUMN]
-                if keys[key, _STRING_COLUMN] >= 0 and peek(data, _spaces_end(data, at, stop), stop) == QUOTE:
+                if keys[key, _STRING_COLUMN] >= 0 and peek(data, spaces_end(data, at, stop), stop) == QUOTE:
                     place, column = _ELSEWHERE, keys[key, _STRING_COLUMN]
 
 
