@@ -44,7 +44,7 @@ def compare(rng, case, pattern, messages):
 
 def watch_cost(rng, case, pattern):
     """Of one message, a part of which is repeated until it is large. Returns the seconds and the memory a byte."""
-    value = case[0](rng)
+    value = case[0](rng) or b"{}"
     start = rng.randrange(len(value))
     part, is_numbered = value[start : start + rng.choice([1, 1, 2, 3, 5, 9, 20, 60])], rng.random() < 0.5
     middle, copies = (len(part) + 1) // 2, SWOLLEN_BYTES // (len(part) + 4 * is_numbered)
