@@ -17,7 +17,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Every divisor has a floor, so there is no check for a division by zero. Wrappers take long to compile.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _AS_A_PART: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
-_ONCE = "Compiling for this machine, which takes up to 20 seconds. Later runs start at once."
+_ONCE = "Compiling for this machine, which takes up to half a minute. Later runs start at once."
 _EACH_TIME = "Compiling, as every run must until NUMBA_CACHE_DIR names a folder that can be written."
 
 
