@@ -60,9 +60,8 @@ class Check:
             table.counts[:, place] = parse_counts(column.cells, self._spelling.decimal_mark, 0)
             self._reject(table.counts[:, place] == UNUSABLE, column, _NO_COUNT)
         if views:
-            table.counts[:, 0] = self._counts(
-                views, parsing_views.result() if parsing_views else self._parse_counts(views)
-            )
+            counts = parsing_views.result() if parsing_views else self._parse_counts(views)
+            table.counts[:, 0] = self._counts(views, counts)
         if rows.size:
             table = replace(table, sizes=self._sizes(rows.size))
         if rows.is_view:
